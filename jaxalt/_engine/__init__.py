@@ -1,0 +1,1 @@
+"""Pure, batched JAX (solvers, simulator, expected information) and its scheduling."""

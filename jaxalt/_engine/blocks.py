@@ -1,0 +1,107 @@
+"""Drawing and fitting a block of replicates."""
+
+import contextlib
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxalt._engine.search import overwrite, search
+from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
+from jaxalt._engine.sources import Source
+from jaxalt._errors import Status
+from jaxalt._model.objective import Objective
+from jaxalt._numerics.compiling import kernel, map_first, on_cpu, pad
+from jaxalt._numerics.precision import Array, settings
+
+# Nearly all fits from the true values need 4 to 8 steps. The rest are finished apart, so that
+# they do not hold up the lanes beside them.
+_QUICK_ITERATIONS = 12
+_BYTES_PER_ROW = 2048
+
+
+class Fits(NamedTuple):
+    """The result of each replicate. Without an estimate, everything but `status` is NaN."""
+
+    theta: Array
+    cov: Array
+    loglik: Array
+    status: Array
+
+
+@kernel(static=3)
+def fit_lanes(
+    model: Objective,
+    lanes: int,
+    quasi_newton: bool,
+    source: Source,
+    tickets: Any,
+    starts: Start,
+    count: Array,
+    limit: Array,
+) -> Attempt:
+    """Draw and fit the first `count` replicates, `lanes` at a time."""
+
+    def one(item: tuple[Any, Start]) -> Attempt:
+        return solve(model, source.draw(item[0]), item[1], limit, quasi_newton=quasi_newton)
+
+    attempts: Attempt = map_first(one, (tickets, starts), count, lanes)
+    return attempts
+
+
+def batch_shape(rows: int) -> tuple[int, int]:
+    """Replicates side by side, and per kernel call, for samples of `rows` rows."""
+    if on_cpu():
+        # A few thousand rows keep the working arrays in cache.
+        lanes = 2 ** int(np.clip(math.log2(8192 / rows), 0, 5))
+        return lanes, 32 * lanes
+    memory = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 2**32)
+    lanes = 2 ** int(np.clip(math.log2(memory / 4 / (_BYTES_PER_ROW * rows)), 0, 14))
+    return lanes, lanes
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """Replicates of `source` to be fitted with `model`, first from the parameters `guess`."""
+
+    model: Objective
+    source: Source
+    guess: Array
+    rows: int
+    multistart: bool = False
+
+    def _run(self, replicates: Array, u: Array, limit: int, quasi_newton: bool = False) -> Attempt:
+        """One attempt per replicate, from the coordinates `u`, or from the guess if None."""
+        lanes, width = batch_shape(self.rows)
+        theta = np.broadcast_to(self.guess, (width, len(self.guess)))
+        parts = []
+        for first in range(0, len(replicates), width):
+            chosen = slice(first, first + width)
+            count = len(replicates[chosen])
+            tickets = pad(self.source.tickets(replicates[chosen]), width)
+            start = Start(theta if u is None else pad(u[chosen], width), theta, np.full(width, u is None))
+            result = fit_lanes(self.model, lanes, quasi_newton, self.source, tickets, start, count, limit)
+            parts.append([array[:count] for array in result])
+        return Attempt(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def fit(self, first: int, last: int, device: Any = None) -> Fits:
+        """Fit replicates `first` to `last`, exclusive. It is safe to call from any thread."""
+        with settings(), jax.default_device(device) if device else contextlib.nullcontext():
+            replicates = np.arange(first, last)
+            best = self._run(replicates, None, _QUICK_ITERATIONS)
+            if len(slow := np.flatnonzero(best.status == Status.ITERATION_LIMIT)):
+                overwrite(best, slow, self._run(replicates[slow], None, MOST_ITERATIONS))
+            if len(hard := np.flatnonzero((best.status != Status.CONVERGED) | self.multistart)):
+
+                def run(problems: Array, u: Array, quasi_newton: bool) -> Attempt:
+                    return self._run(replicates[hard[problems]], u, MOST_ITERATIONS, quasi_newton)
+
+                known = Attempt(*(array[hard] for array in best))
+                overwrite(best, hard, search(run, self.model._roles(), len(hard), known))
+        overflowed = ~np.isfinite(best.cov).all(axis=(1, 2)) & (best.status == Status.CONVERGED)
+        best.status[overflowed] = Status.NOT_FINITE
+        for array in (best.theta, best.cov, best.loglik):
+            array[best.status != Status.CONVERGED] = np.nan
+        return Fits(best.theta, best.cov, best.loglik, best.status.astype(np.int8))

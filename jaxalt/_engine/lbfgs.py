@@ -1,0 +1,53 @@
+"""L-BFGS from optax, with a backtracking line search that evaluates once per iteration."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxalt._numerics.precision import Array
+
+
+class Descent(NamedTuple):
+    """Where a descent stands. `settled` means that no further step could lower the value."""
+
+    x: Array
+    value: Array
+    step: Array
+    slope: Array
+    memory: Any
+    iteration: Array
+    settled: Array
+
+
+def minimise(function: Callable[[Array], Array], start: Array, limit: Array, reach: float) -> Descent:
+    """Minimise `function` in at most `limit` evaluations, by steps no longer than `reach`."""
+    import optax
+
+    directions = optax.scale_by_lbfgs(memory_size=10)
+    empty = directions.init(start)
+
+    def choose(condition: Array, yes: Any, no: Any) -> Any:
+        return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
+
+    def iterate(old: Descent) -> Descent:
+        x = old.x + old.step
+        value, gradient = jax.value_and_grad(function)(x)
+        accept = jnp.isfinite(value + gradient.sum()) & (value < old.value + 1e-4 * old.slope)
+        direction, memory = directions.update(gradient, old.memory, x)
+        # Where the function is not convex the memory misleads, so drop it and lengthen the step.
+        downhill = direction @ gradient > 0
+        stride = 2 * jnp.max(jnp.abs(old.step)) / (jnp.max(jnp.abs(gradient)) + 1e-300)
+        step = -jnp.where(downhill, direction, stride * gradient)
+        step *= jnp.minimum(1.0, reach / jnp.max(jnp.abs(step)))
+        moved = Descent(x, value, step, step @ gradient, choose(downhill, memory, empty), 0, False)
+        new = choose(accept, moved, old._replace(step=old.step / 4, slope=old.slope / 4))
+        settled = ~(-new.slope > 1e-15 * (1 + jnp.abs(new.value)))
+        return Descent(*new[:5], old.iteration + 1, settled)
+
+    zero = jnp.zeros(())
+    first = Descent(start, zero + jnp.inf, 0 * start, zero, empty, jnp.zeros((), int), zero != 0)
+    end: Descent = lax.while_loop(lambda s: ~s.settled & (s.iteration < limit), iterate, first)
+    return end

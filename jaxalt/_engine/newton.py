@@ -1,0 +1,135 @@
+"""Safeguarded Newton ascent for one problem. It is pure, so `vmap` makes it a batch."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxalt._errors import Status
+from jaxalt._numerics.linalg import Factor, factor, second_order
+from jaxalt._numerics.precision import Array
+
+# A maximum needs a Newton step this short, in coordinates and in squared standard errors.
+STEP_TOLERANCE = 1e-6
+GAIN_TOLERANCE = 1e-9
+# It also needs curvature: no standard error beyond 1e4 coordinates, no near-exact collinearity.
+_MOST_VARIANCE = 1e8
+_MOST_INFLATION = 1e12
+_NO_GAIN = 1e-10
+_FIRST_RADIUS, _MOST_RADIUS = 2.0, 16.0
+# Coordinates are mostly logarithms, so these distances are factors of e**8 and e**250.
+_FAR, _GONE = 8.0, 250.0
+_RUNNING = -1
+
+
+class _Point(NamedTuple):
+    u: list[Array]
+    value: Array
+    gradient: list[Array]
+    information: list[list[Array]]
+
+
+class _State(NamedTuple):
+    point: _Point
+    step: list[Array]
+    trusted: Array
+    radius: Array
+    creeps: Array
+    iteration: Array
+    status: Array
+
+
+class Ascent(NamedTuple):
+    """Where an ascent ended. `curvature` factors the observed information there."""
+
+    u: list[Array]
+    value: Array
+    curvature: Factor
+    status: Array
+
+
+def _largest(values: Sequence[Array]) -> Array:
+    return functools.reduce(jnp.maximum, map(jnp.abs, values))
+
+
+def _dot(a: Sequence[Array], b: Sequence[Array]) -> Array:
+    return sum(x * y for x, y in zip(a, b, strict=True))
+
+
+def _propose(point: _Point, radius: Array) -> tuple[list[Array], Array, Array, Array]:
+    """The next step; whether it is too short to need testing; convergence; and a dead end."""
+    plain = factor(point.information)
+    newton = plain.solve(point.gradient)
+    size, gain = _largest(newton), _dot(point.gradient, newton)
+    variances = [plain.inverse(i, i) for i in range(len(newton))]
+    inflation = _largest([v * point.information[i][i] for i, v in enumerate(variances)])
+    curved = plain.definite & (sum(variances) < _MOST_VARIANCE) & (inflation < _MOST_INFLATION)
+    converged = curved & (size < STEP_TOLERANCE) & (gain < GAIN_TOLERANCE)
+
+    slope = _largest(point.gradient)
+    damped = factor(point.information, slope / radius + 1e-300).solve(point.gradient)
+    shrink = jnp.minimum(1.0, radius / _largest(damped))
+    pure = plain.definite & (size <= radius)
+    step = [jnp.where(pure, a, shrink * b) for a, b in zip(newton, damped, strict=True)]
+    # So near a maximum, rounding in the log-likelihood can hide the gain.
+    trusted = pure & curved & (size < 1e-4) & (gain < 1e-6)
+    spent = ~(pure & curved) & ~(_dot(point.gradient, step) > _NO_GAIN)
+    return step, trusted, converged, spent
+
+
+def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Array:
+    point = state.point
+    distance = _largest(point.u)
+    diagonal = _largest([row[-1] for row in point.information])
+    level = _largest(point.gradient) < 1e-5 * (1 + jnp.sqrt(diagonal))
+    # Long steps that gain almost nothing mark a likelihood that rises toward a limit. A ridge
+    # that is level from the start is reached without them.
+    flat = jnp.where(state.creeps >= 2, Status.NO_FINITE_MAXIMUM, Status.NOT_IDENTIFIED)
+    stalled = jnp.where(distance > _FAR, Status.NO_FINITE_MAXIMUM, Status.ITERATION_LIMIT)
+    drifting = (distance > _FAR) & (state.creeps >= 10)
+    cases = [
+        (~(point.value > -jnp.inf), Status.NOT_FINITE),
+        (converged, Status.CONVERGED),
+        (distance > _GONE, Status.NO_FINITE_MAXIMUM),
+        (spent, jnp.where(level, flat, stalled)),
+        (state.iteration > limit, jnp.where(drifting, stalled, Status.ITERATION_LIMIT)),
+    ]
+    status = jnp.asarray(_RUNNING)
+    for holds, code in reversed(cases):
+        status = jnp.where(holds, code, status)
+    return status.astype(jnp.int32)
+
+
+def ascend(function: Callable[[list[Array]], Array], start: list[Array], limit: Array) -> Ascent:
+    """Maximise `function` in at most `limit` steps, each of which evaluates it once."""
+
+    def iterate(state: _State) -> _State:
+        old, first = state.point, state.iteration == 0
+        u = [x + step for x, step in zip(old.u, state.step, strict=True)]
+        value, gradient, hessian = second_order(function, u)
+        trial = _Point(u, value, gradient, [[-entry for entry in row] for row in hessian])
+        finite = jnp.isfinite(sum(jax.tree.leaves(trial)))
+        accept = finite & ((value > old.value) | state.trusted)
+        point = jax.tree.map(lambda new, kept: jnp.where(accept, new, kept), trial, old)
+
+        size = _largest(state.step)
+        grown = jnp.minimum(jnp.maximum(state.radius, 2 * size), _MOST_RADIUS)
+        radius = jnp.where(accept | first, grown, size / 4)
+        crept = accept & (size > 1e-3) & (value - old.value < 1e-4 * size**2)
+        step, trusted, converged, spent = _propose(point, radius)
+        creeps, iteration = state.creeps + crept, state.iteration + 1
+        state = _State(point, step, trusted, radius, creeps, iteration, state.status)
+        return state._replace(status=_verdict(state, converged, spent, limit))
+
+    zero, none = jnp.zeros(()), jnp.zeros((), jnp.int32)
+    zeros = [zero] * len(start)
+    blank = _Point(start, zero - jnp.inf, zeros, [zeros[: i + 1] for i in range(len(start))])
+    initial = _State(blank, zeros, zero != 0, zero + _FIRST_RADIUS, none, none, none + _RUNNING)
+    end = lax.while_loop(lambda state: state.status == _RUNNING, iterate, initial)
+    # The last Newton step is free, and squares the remaining error.
+    converged = end.status == Status.CONVERGED
+    u = [jnp.where(converged, x + s, x) for x, s in zip(end.point.u, end.step, strict=True)]
+    return Ascent(u, end.point.value, factor(end.point.information), end.status)

@@ -1,0 +1,189 @@
+"""One simulated test, drawn on the device.
+
+Order statistics come from cumulative exponential spacings on the cumulative-hazard scale, so
+nothing is sorted, and progressive removals only change the number at risk.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxalt._errors import InputError
+from jaxalt._model.lifetime import Lifetime
+from jaxalt._model.likelihood import Rows, Sample
+from jaxalt._numerics.precision import Array
+from jaxalt._numerics.special import log
+from jaxalt._parts.numbers import nearest_whole, pytree
+from jaxalt._parts.plan import Plan
+from jaxalt._parts.profiles import FailureSteps, Schedule, schedule_of
+from jaxalt._parts.stops import Progressive, limits_of
+
+
+@pytree("pooled")
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """A plan in whole units, as arrays of shape (groups, 1) or (groups, capacity).
+
+    The numbers are data, so that plans of one kind share compiled code. A part that the plan
+    lacks is None.
+    """
+
+    schedule: Schedule
+    units: Array
+    at_risk: Array
+    removals: Array
+    triggers: Array
+    failures: Array
+    earliest: Array
+    latest: Array
+    inspections: Array
+    pooled: bool
+
+
+class Outcome(NamedTuple):
+    """What was seen. `time` is in order within each group, and counts only where `failed`."""
+
+    time: Array
+    failed: Array
+    stop: Array
+    schedule: Schedule
+
+
+def _count(what: str, share: float, units: int) -> int:
+    if (count := nearest_whole(share * units)) < 1 <= units:
+        raise InputError(f"{what} of {share:g} is less than one failure of {units} units.")
+    return count
+
+
+def _triggers(plan: Plan, depth: int) -> Array:
+    """The failure that starts each later segment, or 0 where a time does."""
+    triggers = np.zeros((depth - 1, len(plan.units), 1), dtype=int)
+    for group, (profile, units) in enumerate(zip(plan._profiles, plan.units, strict=True)):
+        if isinstance(profile, FailureSteps) and units:
+            counts = [_count("A change at a fraction", f, units) for f in profile.fractions]
+            if len(set(counts)) < len(counts):
+                raise InputError(f"With {units} units, two changes fall on one failure: {counts}.")
+            triggers[: len(counts), group, 0] = counts
+    return triggers if triggers.any() else None
+
+
+def layout_of(plan: Plan, stresses: tuple[str, ...], capacity: int) -> Layout:
+    """`plan` for the simulator, with room for `capacity` units in each group."""
+    units, limits = plan.units, [limits_of(rule) for rule in plan._rules]
+    at_risk = np.array(units, float)[:, None] - np.arange(capacity)
+    removals = np.zeros_like(at_risk)
+    failures = []
+    for group, (rule, limit) in enumerate(zip(plan._rules, limits, strict=True)):
+        if not units[group] and plan._shares[group] > 1e-6:
+            raise InputError(f"A share of {plan._shares[group]:g} is no unit at all of {plan.n}.")
+        if isinstance(rule, Progressive):
+            removals[group, : len(rule.removals)] = rule.removals
+        among = plan.n if plan._pooled else units[group]
+        share = limit.failures._share(max(among, 1)) if limit.failures else None
+        failures.append(_count("A stop at a fraction", share, among) if share else 0)
+    at_risk -= np.cumsum(removals, axis=1) - removals
+    latest = np.array([[limit.latest] for limit in limits])
+    inspections = None
+    if plan.inspections:
+        latest = np.where(latest < np.inf, latest, plan.inspections[-1])
+        inspections = np.minimum([*plan.inspections, np.inf], latest)
+    schedule = schedule_of(plan._profiles, stresses).take((..., None))
+    return Layout(
+        schedule=schedule,
+        units=np.array(units, float)[:, None],
+        at_risk=np.maximum(at_risk, 0),
+        removals=removals if removals.any() else None,
+        triggers=_triggers(plan, len(schedule.starts)),
+        failures=np.array(failures)[:, None] if any(failures) else None,
+        earliest=np.array([[limit.earliest] for limit in limits]),
+        latest=latest if (latest < np.inf).any() else None,
+        inspections=inspections,
+        pooled=plan._pooled,
+    )
+
+
+def _running_total(x: Array) -> Array:
+    """Cumulative sums along the last axis, in order, so that padding cannot change them."""
+    _, totals = lax.scan(lambda total, column: (total + column,) * 2, 0 * x[..., 0], x.T, unroll=8)
+    return totals.T
+
+
+def _ranked(values: Array, rank: Array) -> Array:
+    return jnp.take_along_axis(values, jnp.maximum(rank - 1, 0), axis=1)
+
+
+def _pooled_rank(time: Array, rank: Array) -> Array:
+    """The `rank`-th smallest of all times. Bisecting on their bits is far cheaper than a sort."""
+    bits = lax.bitcast_convert_type(time, jnp.int64)
+
+    def settle(index: Array, below: Array) -> Array:
+        trial = below | (1 << (62 - index))
+        return jnp.where(jnp.sum(bits < trial) < rank, trial, below)
+
+    return lax.bitcast_convert_type(lax.fori_loop(0, 63, settle, jnp.int64(0)), jnp.float64)
+
+
+def with_start(schedule: Schedule, segment: int, applies: Array, time: Array) -> Schedule:
+    """The schedule with one segment starting at `time`, for the groups where that `applies`."""
+    starts = jnp.asarray(schedule.starts)
+    return schedule._replace(starts=starts.at[segment].set(jnp.where(applies, time, starts[segment])))
+
+
+def run_test(life: Lifetime, layout: Layout, key: Array) -> Outcome:
+    """Put the plan's units on test."""
+    groups, capacity = layout.at_risk.shape
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(groups))
+    uniform = jax.vmap(lambda k: jax.random.uniform(k, (capacity,), float))(keys)
+    real = layout.at_risk > 0
+    spacings = -log(uniform + 2.0**-53) / jnp.maximum(layout.at_risk, 1)
+    hazard = _running_total(jnp.where(real | (jnp.arange(capacity) == 0), spacings, 0.0))
+
+    schedule = layout.schedule
+    triggers = [] if layout.triggers is None else list(layout.triggers)
+    for segment, rank in enumerate(triggers, 1):
+        moment = life.time_at(schedule, _ranked(hazard, rank))
+        schedule = with_start(schedule, segment, rank > 0, moment)
+    time = life.time_at(schedule, hazard)
+    for segment, rank in enumerate(triggers, 1):
+        # The triggering failure must equal the change to the bit, to stay in the earlier step.
+        time = jnp.where(jnp.arange(1, capacity + 1) == rank, schedule.starts[segment], time)
+    time = jnp.where(real, time, jnp.inf)
+
+    stop = jnp.full((groups, 1), jnp.inf)
+    if layout.failures is not None:
+        rank = layout.failures
+        moment = _pooled_rank(time, rank[0, 0]) if layout.pooled else _ranked(time, rank)
+        stop = jnp.maximum(jnp.where(rank > 0, moment, jnp.inf), layout.earliest)
+    if layout.latest is not None:
+        stop = jnp.minimum(stop, layout.latest)
+    return Outcome(time, real & ~(time > stop), stop, schedule)
+
+
+def sample_of(layout: Layout, outcome: Outcome) -> Sample:
+    """The rows that the likelihood needs. Each group's survivors are one counted row."""
+    time, failed, stop, schedule = outcome
+    first = jnp.minimum(time[:, :1], stop)
+    stand_in = jnp.where(first < jnp.inf, first, jnp.min(first))
+
+    def rows(weight: Array, time: Array, lower: Array = None) -> Rows:
+        lower = None if lower is None else jnp.where(weight > 0, lower, 0.0)
+        return Rows(weight, jnp.where(weight > 0, time, stand_in), schedule, lower)
+
+    weight = failed.astype(float)
+    left = layout.units - weight.sum(axis=1, keepdims=True)
+    survived = None
+    if layout.removals is not None:
+        removed = layout.removals * weight
+        left -= removed.sum(axis=1, keepdims=True)
+        survived = rows(jnp.hstack([removed, left]), jnp.hstack([time, stop]))
+    elif layout.failures is not None or layout.latest is not None:
+        survived = rows(left, stop)
+    if layout.inspections is None:
+        return Sample(rows(weight, time), survived)
+    found = jnp.sum(time[:, None, :] <= layout.inspections[:, :, None], axis=2).astype(float)
+    before = jnp.pad(layout.inspections[:, :-1], ((0, 0), (1, 0)))
+    return Sample(None, survived, rows(jnp.diff(found, prepend=0.0), layout.inspections, before))

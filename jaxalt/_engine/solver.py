@@ -1,0 +1,68 @@
+"""One maximum-likelihood attempt on one sample, from coordinates to natural parameters."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxalt._engine.lbfgs import minimise
+from jaxalt._engine.newton import ascend
+from jaxalt._model.objective import Objective
+from jaxalt._numerics.precision import Array
+
+MOST_ITERATIONS = 150
+
+
+class Start(NamedTuple):
+    """Solver coordinates `u`, or natural parameters `theta` where `natural` is set."""
+
+    u: Array
+    theta: Array
+    natural: Array
+
+
+class Attempt(NamedTuple):
+    """Where an attempt ended. Only a converged one's `theta` and `cov` mean anything."""
+
+    u: Array
+    theta: Array
+    cov: Array
+    loglik: Array
+    status: Array
+
+
+def solve(
+    model: Objective,
+    sample: Any,
+    start: Start,
+    limit: Array,
+    *,
+    quasi_newton: bool = False,
+    penalty: Callable[[list[Array]], Array] | None = None,
+) -> Attempt:
+    """Maximise the log-likelihood, less any `penalty` on the natural parameters.
+
+    With `quasi_newton`, L-BFGS goes first. Newton's method always has the last word, so that
+    every attempt is judged by the same tests.
+    """
+    prepared, frame = model._prepare(sample)
+
+    def value(u: list[Array]) -> Array:
+        loglik = model._value(u, prepared, frame)
+        return loglik - penalty(model._natural(u, frame)) if penalty else loglik
+
+    def natural(u: Array) -> Array:
+        return jnp.stack(model._natural(list(u), frame))
+
+    first = jnp.where(start.natural, jnp.stack(model._coordinates(list(start.theta), frame)), start.u)
+    if quasi_newton:
+        first = minimise(lambda u: -value(list(u)), first, 4 * limit, reach=2.0).x
+    ascent = ascend(value, list(first), limit)
+    u, size = jnp.stack(ascent.u), len(first)
+    spread = jnp.array([[ascent.curvature.inverse(i, j) for j in range(size)] for i in range(size)])
+    # At a maximum the score is zero, so the covariance transforms by the Jacobian alone.
+    jacobian = jax.jacfwd(natural)(u)
+    half = jnp.sum(jacobian[:, :, None] * spread[None], axis=1)
+    cov = jnp.sum(half[:, None, :] * jacobian[None], axis=2)
+    return Attempt(u, natural(u), (cov + cov.T) / 2, ascent.value, ascent.status)

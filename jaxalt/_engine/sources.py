@@ -1,0 +1,149 @@
+"""Where the samples of a batch come from: a plan, a user's simulator, or resampling."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt._engine.simulator import Layout, layout_of, run_test, sample_of
+from jaxalt._errors import InputError, whole
+from jaxalt._model import domain
+from jaxalt._model.custom import CustomModel
+from jaxalt._model.likelihood import Sample
+from jaxalt._model.model import Model
+from jaxalt._model.objective import Objective
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.numbers import pytree
+from jaxalt._parts.plan import require_plan
+
+
+class Source(Protocol):
+    """A pytree that makes the sample of each replicate from the seed and its index alone."""
+
+    def tickets(self, replicates: Array) -> Any:
+        """On the host: what `draw` needs to know about each of these replicates."""
+
+    def draw(self, ticket: Any) -> Any:
+        """On the device: one replicate's sample."""
+
+
+def checked_seed(seed: Any) -> int:
+    """`seed`, checked to be one that JAX can use whole."""
+    if whole("seed", seed, 0) >= 2**63:
+        raise InputError("seed must be below 2**63.")
+    return int(seed)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Seeded:
+    theta: Array
+    seed: Array
+
+    def tickets(self, replicates: Array) -> Array:
+        return replicates
+
+    def key(self, replicate: Array) -> Array:
+        return jax.random.fold_in(jax.random.key(self.seed, impl="threefry2x32"), replicate)
+
+
+@pytree("model")
+@dataclasses.dataclass(frozen=True)
+class Simulated(_Seeded):
+    """Tests run to a plan."""
+
+    model: Model
+    layout: Layout
+
+    def draw(self, ticket: Array) -> Sample:
+        life = self.model._lifetime(list(self.theta))
+        return sample_of(self.layout, run_test(life, self.layout, self.key(ticket)))
+
+
+@pytree("model", "plan")
+@dataclasses.dataclass(frozen=True)
+class UserSimulated(_Seeded):
+    """Data from the simulator of a `CustomModel`."""
+
+    model: CustomModel
+    plan: Any
+
+    def draw(self, ticket: Array) -> Any:
+        assert self.model._simulator
+        params = self.model._named(list(self.theta))
+        return self.model._simulator(self.key(ticket), params, self.plan)
+
+
+def capacity_for(units: int) -> int:
+    """Room for `units`, from a short ladder of sizes that suits round numbers."""
+    ladder = (step * 10**power for power in range(1, 12) for step in (1, 2, 3, 5))
+    return next(room for size in ladder if (room := -(-size // 8) * 8) >= max(units, 30))
+
+
+def simulated(
+    model: Objective,
+    theta: Sequence[float],
+    plan: Any,
+    seed: int,
+    *,
+    fitted: Objective | None = None,
+    capacity: int | None = None,
+) -> Simulated | UserSimulated:
+    """The source of data from `model` under `plan`, with the stresses that `fitted` needs too."""
+    seeded = np.array(theta, float), np.int64(checked_seed(seed))
+    if isinstance(model, CustomModel):
+        if model._simulator is None:
+            raise InputError("To simulate a CustomModel, give it `simulate=`.")
+        try:
+            hash(plan)
+        except TypeError:
+            raise InputError("A CustomModel's plan must be hashable, such as a tuple.") from None
+        return UserSimulated(*seeded, model, plan)
+    assert isinstance(model, Model)
+    plan, stresses = require_plan(plan), {}
+    for each in (model, fitted):
+        if isinstance(each, Model):
+            domain.check_plan(each._acceleration, each.history, plan)
+            stresses.update(dict.fromkeys(each._acceleration.stresses))
+    layout = layout_of(plan, tuple(stresses), capacity or capacity_for(max(plan.units)))
+    return Simulated(*seeded, model, layout)
+
+
+@pytree()
+@dataclasses.dataclass(frozen=True)
+class Reweighted:
+    """One sample's units drawn with replacement within strata, as new counts for its rows."""
+
+    sample: Sample
+    selections: list[Any]
+    count: Array
+    strata: list[Array]
+    seed: int
+
+    def tickets(self, replicates: Array) -> Array:
+        counts = np.zeros((len(replicates), len(self.count)))
+        totals = [self.count[rows].sum() for rows in self.strata]
+        for row, replicate in zip(counts, replicates, strict=True):
+            generator = np.random.default_rng([self.seed, replicate])
+            for rows, total in zip(self.strata, totals, strict=True):
+                row[rows] = generator.multinomial(int(total), self.count[rows] / total)
+        return counts
+
+    def draw(self, ticket: Array) -> Sample:
+        pairs = zip(self.sample, self.selections, strict=True)
+        return Sample(*(r and r._replace(weight=s.sign * ticket[s.rows]) for r, s in pairs))
+
+
+@pytree()
+@dataclasses.dataclass(frozen=True)
+class Redrawn(_Seeded):
+    """The rows of a `CustomModel`'s data, drawn with replacement."""
+
+    sample: Any
+
+    def draw(self, ticket: Array) -> Any:
+        length = max(len(leaf) for leaf in jax.tree.leaves(self.sample) if jnp.ndim(leaf))
+        rows = jax.random.randint(self.key(ticket), (length,), 0, length)
+        return jax.tree.map(lambda leaf: leaf[rows] if leaf.ndim else leaf, self.sample)

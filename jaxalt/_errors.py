@@ -1,0 +1,71 @@
+"""What can go wrong, and the checks that every layer shares."""
+
+import difflib
+import enum
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+
+class Status(enum.IntEnum):
+    """How a search for the maximum likelihood ended."""
+
+    CONVERGED = 0
+    NO_FINITE_MAXIMUM = 1
+    NOT_IDENTIFIED = 2
+    ITERATION_LIMIT = 3
+    NOT_FINITE = 4
+
+
+class InputError(ValueError):
+    """An argument, file or plan is not valid. The message names the cause."""
+
+
+class FitError(RuntimeError):
+    """A fit has no valid maximum. `status` says why, and the message gives a remedy."""
+
+    def __init__(self, message: str, status: Status) -> None:
+        super().__init__(message)
+        self.status = status
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.status)
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """An error for a name that is not among `valid`, with the nearest one that is."""
+    names = {str(option).lower(): str(option) for option in valid}
+    close = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {names[close[0]]!r}?" if close else ""
+    return InputError(
+        f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(names.values()) or 'none'}."
+    )
+
+
+def choice(kind: str, name: Any, valid: Iterable[str]) -> str:
+    """`name`, checked to be one of `valid`."""
+    options = list(valid)
+    if not isinstance(name, str) or name not in options:
+        raise unknown(kind, name, options)
+    return name
+
+
+def whole(what: str, value: Any, minimum: int = 1) -> int:
+    """`value` as an int, checked to be a whole number of at least `minimum`."""
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not number or value % 1 != 0 or value < minimum:
+        raise InputError(f"{what} must be a whole number of at least {minimum}; got {value!r}.")
+    return int(value)
+
+
+def probability(what: str, value: Any) -> float:
+    """`value` as a float, checked to lie strictly between 0 and 1."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"{what} must lie strictly between 0 and 1; got {value!r}.")
+    return float(value)
+
+
+def expect(what: str, value: Any, kind: type | tuple[type, ...], description: str) -> None:
+    """Refuse a `value` that is not of the given kind."""
+    if not isinstance(value, kind):
+        raise InputError(f"{what} must be {description}; got {type(value).__name__}.")

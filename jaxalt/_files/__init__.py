@@ -1,0 +1,1 @@
+"""Reading data files, spec files and saved results."""

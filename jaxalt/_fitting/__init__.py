@@ -1,0 +1,1 @@
+"""Fits to one data set, and inference from them."""

@@ -1,0 +1,1 @@
+"""The one likelihood, its parameters and its targets."""

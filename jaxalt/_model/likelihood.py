@@ -1,0 +1,127 @@
+"""The one likelihood: each row's term is chosen by how the row was censored."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt._model.exposure import Clock, clock_at
+from jaxalt._model.lifetime import Lifetime
+from jaxalt._numerics.compiling import bucket, pad
+from jaxalt._numerics.precision import Array, backend, traced
+from jaxalt._parts.acceleration import Acceleration
+from jaxalt._parts.data import Data
+from jaxalt._parts.profiles import Schedule
+
+
+class Rows(NamedTuple):
+    """Rows that share one kind of term. A row of weight 0 still holds valid times."""
+
+    weight: Array
+    time: Array
+    schedule: Schedule
+    lower: Array = None
+
+
+class Sample(NamedTuple):
+    """Data sorted by kind of term, so that no term is evaluated on rows that do not need it.
+
+    Late entry divides by a survival probability, so it is a survivor of negative weight.
+    """
+
+    exact: Rows | None = None
+    survived: Rows | None = None
+    interval: Rows | None = None
+
+
+class Term(NamedTuple):
+    """`Rows`, with everything that does not depend on the parameters worked out."""
+
+    weight: Array
+    clocks: tuple[Clock, ...]
+    from_zero: Array = None
+
+
+Terms = tuple[Term | None, ...]
+
+
+def terms_of(acceleration: Acceleration, sample: Sample) -> Terms:
+    """The exact, survived and interval terms of a sample."""
+
+    def term(rows: Rows) -> Term:
+        upper = clock_at(acceleration, rows.schedule, rows.time)
+        if rows.lower is None:
+            return Term(rows.weight, (upper,))
+        from_zero = rows.lower == 0
+        lower = clock_at(acceleration, rows.schedule, jnp.where(from_zero, rows.time, rows.lower))
+        return Term(rows.weight, (lower, upper), from_zero)
+
+    return tuple(rows and term(rows) for rows in sample)  # type: ignore[misc]
+
+
+def log_likelihood(lifetime: Lifetime, terms: Terms) -> Array:
+    """The full log density of the sample, with no combinatorial constant."""
+    exact, survived, interval = terms
+    total = jnp.zeros(())
+    if exact:
+        total += jnp.sum(exact.weight * lifetime.log_density(exact.clocks[0]))
+    if survived:
+        total += jnp.sum(survived.weight * lifetime.log_survival(survived.clocks[0]))
+    if interval:
+        lower, upper = interval.clocks
+        total += jnp.sum(interval.weight * lifetime.log_between(lower, upper, interval.from_zero))
+    return total
+
+
+class Selection(NamedTuple):
+    """Where a kind of term finds its rows in the data, and the sign (or 0) of their counts."""
+
+    rows: Array
+    sign: Array
+
+
+def _select(active: Array) -> tuple[Array, Array] | None:
+    """Positions to evaluate, and which of them count. The others repeat one that does."""
+    if traced(active):
+        return jnp.where(active, jnp.arange(len(active)), jnp.argmax(active)), active
+    index = np.flatnonzero(active)
+    if not len(index):
+        return None
+    length = bucket(len(index))
+    return pad(index, length), np.arange(length) < len(index)
+
+
+def sort_rows(data: Data, stresses: tuple[str, ...]) -> tuple[Sample, list[Selection | None]]:
+    """The data as a `Sample`, and the way back from each kind of term to the data's rows."""
+    xp, size = backend(data), len(data.lower)
+    lower, upper, present = data.lower, data.upper, data.count > 0
+    schedule = data._schedule(stresses)
+    running = present & (upper == np.inf) & (lower > 0)
+    kinds: list[tuple[Array, Array, Array] | None] = [
+        (present & (lower == upper), lower, None),
+        (running, lower, None),
+        (present & (lower < upper) & (upper < np.inf), upper, lower) if data._has_intervals else None,
+    ]
+    if data.entry is not None:
+        entered = present & (data.entry > 0)
+        kinds[1] = xp.concatenate([running, entered]), xp.concatenate([lower, data.entry]), None
+    if xp is jnp:
+        kinds, schedule = jax.tree.map(jnp.asarray, (kinds, schedule))
+
+    def gather(active: Array, time: Array, start: Array) -> tuple[Any, Any]:
+        if (chosen := _select(active)) is None:
+            return None, None
+        index, counts = chosen
+        rows, sign = index % size, xp.where(index < size, 1.0, -1.0) * counts
+        time, start = time[index], None if start is None else start[index]
+        if xp is jnp:
+            # A traced kind may have no row at all; then any valid time will do.
+            stand_in = jnp.max(xp.where(upper < np.inf, upper, lower))
+            time = jnp.where(active.any(), time, stand_in)
+            start = None if start is None else jnp.where(active.any(), start, 0.0)
+        own = jax.tree.map(lambda x: x[:, rows] if x.shape[1] == size > 1 else x, schedule)
+        return Rows(sign * xp.asarray(data.count)[rows], time, own, start), Selection(rows, sign)
+
+    gathered = [gather(*kind) if kind else (None, None) for kind in kinds]
+    return Sample(*(rows for rows, _ in gathered)), [selection for _, selection in gathered]

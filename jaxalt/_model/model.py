@@ -1,0 +1,225 @@
+"""A model: a family, an acceleration, and the parameters that join them."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxalt._errors import InputError, choice, expect, unknown
+from jaxalt._model import domain
+from jaxalt._model.exposure import Coefficients
+from jaxalt._model.lifetime import HISTORIES, Lifetime
+from jaxalt._model.likelihood import Sample, Terms, log_likelihood, sort_rows, terms_of
+from jaxalt._model.objective import Objective, Params
+from jaxalt._numerics.links import POSITIVE, REAL, Link
+from jaxalt._numerics.precision import Array, concrete, float64, scalar
+from jaxalt._numerics.special import log
+from jaxalt._parts.acceleration import Acceleration, AccelerationFactor, LifeStress
+from jaxalt._parts.data import Data
+from jaxalt._parts.families import as_family
+from jaxalt._parts.family import Family
+
+
+class Frame(NamedTuple):
+    """The origin and unit of the solver's coordinates: a typical log time, and each feature's."""
+
+    log_time: Array
+    centres: list[Array]
+    spreads: list[Array]
+
+
+class Model(Objective):
+    """A lifetime family whose clock runs at a speed set by stress.
+
+    Args:
+        family: A built-in family's name, or a `Family`.
+        acceleration: `LifeStress`, `AccelerationFactor`, or None if stress has no effect.
+        fixed: Parameters held at given values.
+        history: What a change of stress does. Under `"cumulative_exposure"` a unit carries its
+            exposure forward. Under `"tampered_hazard"` it takes the new level's hazard at the
+            same age (the Khamis-Higgins model).
+    """
+
+    def __init__(
+        self,
+        family: str | Family,
+        acceleration: LifeStress | AccelerationFactor | None = None,
+        *,
+        fixed: Mapping[str, float] | None = None,
+        history: str = "cumulative_exposure",
+    ) -> None:
+        kinds = (LifeStress, AccelerationFactor, type(None))
+        expect("acceleration", acceleration, kinds, "ja.LifeStress(...) or ja.AccelerationFactor()")
+        expect("fixed", fixed, (Mapping, type(None)), 'a mapping such as {"shape": 2}')
+        self.family = as_family(family)
+        self.acceleration = acceleration
+        self.history = choice("history", history, HISTORIES)
+        self._acceleration = acceleration or Acceleration()
+        links = self._all_links()
+        self._constants = {}
+        for name, value in (fixed or {}).items():
+            if name not in links:
+                raise unknown("parameter in fixed", name, links)
+            self._constants[name] = scalar(f"The fixed {name!r}", value)
+            links[name].check(f"The fixed {name!r}", self._constants[name])
+        self._links = {name: link for name, link in links.items() if name not in self._constants}
+        # The parameter that sets the time scale. The solver moves it together with the slopes.
+        self._locator = "intercept" if isinstance(acceleration, LifeStress) else self.family._carrier
+        self._key = self.family, acceleration, history, tuple(sorted(self._constants.items()))
+
+    def _all_links(self) -> dict[str, Link]:
+        own, slopes = list(self.family._links.items()), self._acceleration._slopes
+        if isinstance(self.acceleration, LifeStress):
+            shapes = [(name, link) for name, link in own if name != self.family._carrier]
+            links = [(name, REAL) for name in ("intercept", *slopes)] + shapes
+        else:
+            links = own + [(name, POSITIVE) for name in slopes]
+        names = [name for name, _ in links]
+        if clash := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"Two parameters would be named {clash[0]!r}. Rename one of them.")
+        return dict(links)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that are held constant."""
+        return dict(self._constants)
+
+    @float64
+    def log_likelihood(self, params: Params, data: Data) -> Any:
+        """The log-likelihood of `data`. It is pure, so jit, grad, hessian and vmap apply."""
+        return concrete(_evaluate(self, self._vector(params), self._sample(data)))
+
+    def _sample(self, data: Any) -> Sample:
+        expect("data", data, Data, "a ja.Data (ja.read makes one from a file or data frame)")
+        domain.check_data(self._acceleration, self.history, data)
+        return sort_rows(data, self._acceleration.stresses)[0]
+
+    def _lifetime(self, theta: Sequence[Array]) -> Lifetime:
+        """Life at the given values of the free parameters."""
+        values = {name: jnp.asarray(value, float) for name, value in self._named(theta).items()}
+        slopes = self._slopes(values)
+        return self._assemble(self._log_scale(values), slopes, values)
+
+    def _assemble(self, intercept: Array, slopes: list[Array], values: Params) -> Lifetime:
+        family = self.family
+        row = [1.0 if name == family._carrier else values[name] for name in family.parameters]
+        coefficients = Coefficients(intercept, slopes, row)
+        return Lifetime(family._distribution, self._acceleration, self.history, coefficients)
+
+    def _slopes(self, values: Params) -> list[Array]:
+        slopes = [values[name] for name in self._acceleration._slopes]
+        if isinstance(self.acceleration, AccelerationFactor):
+            return [-jnp.log(slopes[0])]
+        return [*slopes, *([1.0] if self._acceleration._has_offset else [])]
+
+    def _log_scale(self, values: Params) -> Array:
+        """The intercept: the log scale where every feature is 0."""
+        if self._locator is None:
+            return jnp.zeros(())
+        if self._locator == "intercept":
+            return values["intercept"]
+        return jnp.log(values[self._locator]) * self._power(values)
+
+    def _power(self, values: Params) -> Array:
+        return self.family._power({**values, "lam": 1.0}) if self._locator == "lam" else 1.0
+
+    def _roles(self) -> list[str]:
+        slopes = self._acceleration._slopes
+        return [
+            "scale" if name == self._locator else "slope" if name in slopes else "shape"
+            for name in self.parameters
+        ]
+
+    def _prepare(self, sample: Sample) -> tuple[Terms, Frame]:
+        terms = terms_of(self._acceleration, sample)
+        present = [term for term in terms if term]
+        weights = [jnp.abs(term.weight) for term in present]
+        clocks = [term.clocks[-1] for term in present]
+        total = sum(jnp.sum(w * log(c.time)) for w, c in zip(weights, clocks, strict=True))
+        ramped = any(rows.schedule.rates is not None for rows in sample if rows)
+        seen = [c.current for c in clocks] if ramped else [x for c in clocks for x in c.features]
+        centres, spreads = [], []
+        for feature in zip(*seen, strict=True):
+            low = functools.reduce(jnp.minimum, map(jnp.min, feature))
+            high = functools.reduce(jnp.maximum, map(jnp.max, feature))
+            # Without a free intercept to absorb it, the features' origin cannot move.
+            centre = (low + high) / 2 if self._locator in self._links else jnp.zeros(())
+            spread = jnp.maximum(high - centre, centre - low)
+            centres.append(centre)
+            spreads.append(jnp.where(spread > 1e-12 * jnp.abs(centre), spread, 1 + jnp.abs(centre)))
+        centred = tuple(
+            term and term._replace(clocks=tuple(c.centred(centres) for c in term.clocks))
+            for term in terms
+        )
+        return centred, Frame(total / sum(map(jnp.sum, weights)), centres, spreads)  # type: ignore[return-value]
+
+    def _unpack(self, u: Sequence[Array], frame: Frame) -> tuple[Array, list[Array], dict[str, Any]]:
+        """The intercept at the frame's centre, the slopes, and the other parameters."""
+        at = dict(zip(self.parameters, u, strict=True))
+        values: dict[str, Array] = {k: jnp.asarray(v) for k, v in self._constants.items()}
+        for name, role in zip(self.parameters, self._roles(), strict=True):
+            if role == "shape":
+                values[name] = self._links[name].bounded(self._origin(name) + at[name])
+        slopes = self._slopes({**dict.fromkeys(self._acceleration._slopes, 1.0), **values})
+        for index, name in enumerate(self._acceleration._slopes):
+            if name in at:
+                slopes[index] = at[name] / frame.spreads[index]
+        if self._locator in at:
+            return frame.log_time + at[self._locator], slopes, values
+        return self._log_scale(values), slopes, values
+
+    def _origin(self, name: str) -> float:
+        return float(self._links[name].free(self.family._start[name]))
+
+    def _value(self, u: Sequence[Array], prepared: Terms, frame: Frame) -> Array:
+        return log_likelihood(self._assemble(*self._unpack(u, frame)), prepared)
+
+    def _natural(self, u: Sequence[Array], frame: Frame) -> list[Array]:
+        intercept, slopes, values = self._unpack(u, frame)
+        intercept = -Coefficients(intercept, slopes, ()).log_rate([-c for c in frame.centres])
+        values.update(zip(self._acceleration._slopes, slopes, strict=False))
+        if isinstance(self.acceleration, AccelerationFactor):
+            values["acceleration"] = jnp.exp(-slopes[0])
+        if self._locator == "intercept":
+            values["intercept"] = intercept
+        elif self._locator:
+            values[self._locator] = jnp.exp(intercept / self._power(values))
+        return [values[name] for name in self.parameters]
+
+    def _coordinates(self, theta: Sequence[Array], frame: Frame) -> list[Array]:
+        values, coefficients = self._named(theta), self._lifetime(theta).coefficients
+        scaled = [b * spread for b, spread in zip(coefficients.slopes, frame.spreads, strict=True)]
+        at = dict(zip(self._acceleration._slopes, scaled, strict=False))
+        at[str(self._locator)] = -coefficients.log_rate(frame.centres) - frame.log_time
+        return [
+            at[name] if name in at else link.free(values[name]) - self._origin(name)
+            for name, link in self._links.items()
+        ]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        parts = [repr(self.family.name), *([repr(self.acceleration)] if self.acceleration else [])]
+        if self._constants:
+            parts.append(f"fixed={self.fixed}")
+        if self.history != HISTORIES[0]:
+            parts.append(f"history={self.history!r}")
+        return f"Model({', '.join(parts)})"
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _evaluate(model: Model, theta: Sequence[Array], sample: Sample) -> Array:
+    return log_likelihood(model._lifetime(theta), terms_of(model._acceleration, sample))
+
+
+def require_life_model(what: str, model: Any) -> Model:
+    """`model`, checked to be a Model and not a raw log-likelihood."""
+    if not isinstance(model, Model):
+        raise InputError(f"{what} needs a ja.Model; got {type(model).__name__}.")
+    return model

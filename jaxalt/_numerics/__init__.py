@@ -1,0 +1,1 @@
+"""Stable special functions, small linear algebra, roots and quadrature."""

@@ -1,0 +1,99 @@
+"""Compiling kernels, and shaping their inputs so that they compile seldom."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxalt._numerics.precision import Array
+
+# Together these nearly halve the time of a likelihood pass: sums over rows fuse with the terms
+# that feed them, at full vector width. Options come and go, so each is used only if accepted.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
+
+
+def on_cpu() -> bool:
+    """Whether JAX computes on the CPU by default."""
+    return bool(jax.default_backend() == "cpu")
+
+
+def _accepted(options: dict[str, Any]) -> bool:
+    try:
+        jax.jit(lambda: (), compiler_options=options).lower().compile()
+    except (jax.errors.JaxRuntimeError, ValueError, TypeError):
+        return False
+    return True
+
+
+@functools.cache
+def _options() -> dict[str, Any] | None:
+    if not on_cpu():
+        return None
+    if _accepted(_CPU_OPTIONS):
+        return _CPU_OPTIONS
+    return {name: value for name, value in _CPU_OPTIONS.items() if _accepted({name: value})}
+
+
+class Kernel:
+    """A top-level jitted function whose first `static` arguments select the compiled code."""
+
+    def __init__(self, function: Callable[..., Any], static: int) -> None:
+        self.function = function
+        self.static = tuple(range(static))
+
+    @functools.cached_property
+    def _jitted(self) -> Callable[..., Any]:
+        return jax.jit(self.function, static_argnums=self.static, compiler_options=_options())
+
+    def __call__(self, *args: Any) -> Any:
+        """Run the kernel, and return its result as NumPy arrays."""
+        return jax.tree.map(np.asarray, self._jitted(*args))
+
+
+def kernel(*, static: int) -> Callable[[Callable[..., Any]], Kernel]:
+    """Decorator form of `Kernel`."""
+    return functools.partial(Kernel, static=static)
+
+
+def bucket(size: int, smallest: int = 64) -> int:
+    """The padded length for `size` items: coarse where padding is cheap, finer above."""
+    capacity = smallest
+    while capacity < size:
+        capacity *= 4 if capacity < 4096 else 2
+    return capacity
+
+
+def pad(array: Array, length: int) -> Array:
+    """`array` extended along its first axis with copies of its first entry, which is valid."""
+    return np.concatenate([array, np.repeat(array[:1], length - len(array), axis=0)])
+
+
+def map_first(function: Callable[[Any], Any], items: Any, count: Array, lanes: int) -> Any:
+    """Apply `function` to the first `count` of `items`, vmapped `lanes` at a time.
+
+    `count` is data, so one compiled loop serves any amount of work. Small groups of lanes stay
+    in cache, and wait only for their own slowest member. Entries that are not reached are zero.
+    """
+    length = len(jax.tree.leaves(items)[0])
+    grouped = (length // lanes, lanes) if lanes > 1 else (length,)
+    items = jax.tree.map(lambda leaf: leaf.reshape(*grouped, *leaf.shape[1:]), items)
+    step = jax.jit(jax.vmap(function) if lanes > 1 else function)
+    shapes = step.eval_shape(jax.tree.map(lambda leaf: leaf[0], items))
+
+    def body(index: Array, results: Any) -> Any:
+        result = step(jax.tree.map(lambda leaf: leaf[index], items))
+        return jax.tree.map(
+            lambda old, new: lax.dynamic_update_index_in_dim(old, new, index, 0), results, result
+        )
+
+    blank = jax.tree.map(lambda leaf: jnp.zeros((grouped[0], *leaf.shape), leaf.dtype), shapes)
+    results = lax.fori_loop(0, (count + lanes - 1) // lanes, body, blank)
+    return jax.tree.map(lambda leaf: leaf.reshape(length, *leaf.shape[len(grouped) :]), results)

@@ -1,0 +1,99 @@
+"""Float64 for the duration of a call, without touching the user's JAX settings."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt._errors import InputError
+
+# A Python number, NumPy array or JAX array, concrete or traced. The three share no static type.
+Array: TypeAlias = Any
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced by jit, grad or vmap."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def _refuse_float32(*trees: Any) -> None:
+    if not jax.enable_x64.value and traced(*trees):
+        raise InputError(
+            "jaxalt computes in float64, but this call is traced by jit, grad or vmap while "
+            'float64 is off. Call jax.config.update("jax_enable_x64", True) at the top of the '
+            "program, or wrap the outer call in `with jax.enable_x64(True):`."
+        )
+
+
+@contextlib.contextmanager
+def settings() -> Iterator[None]:
+    """The JAX settings that results depend on. They hold in the current thread only."""
+    with jax.enable_x64(True), jax.threefry_partitionable(True):
+        yield
+
+
+def float64(function: Callable[P, T]) -> Callable[P, T]:
+    """Run `function` in float64, and refuse to be traced in float32."""
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        _refuse_float32(_values(args), _values(tuple(kwargs.values())))
+        with settings():
+            result = function(*args, **kwargs)
+        _refuse_float32(_values((result,)))
+        return result
+
+    return wrapper
+
+
+def _values(items: tuple[Any, ...]) -> list[Any]:
+    # JAX sorts a dict's keys, which fails on the mixed keys that validation is there to report.
+    return [list(item.values()) if isinstance(item, dict) else item for item in items]
+
+
+def floats(what: str, value: Any) -> Array:
+    """`value` as a float64 array: NumPy if it is concrete, JAX if it is traced."""
+    listed = isinstance(value, list | tuple) and len(value) < 10_000
+    if isinstance(value, jax.core.Tracer) or (listed and traced(value)):
+        _refuse_float32(value)
+        return jnp.asarray(value, dtype=jnp.float64)
+    try:
+        if np.ma.is_masked(value):
+            raise ValueError("some entries are masked")
+        array = np.asarray(value)
+        if array.dtype.kind in "mMc":
+            raise TypeError(f"got {array.dtype}")
+        return array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numeric ({error}).") from None
+
+
+def scalar(what: str, value: Any) -> Array:
+    """`value` as one finite float, or as a traced scalar."""
+    array = floats(what, value)
+    if array.ndim != 0:
+        raise InputError(f"{what} must be one number; got {value!r}.")
+    if traced(array):
+        return array
+    if not np.isfinite(array):
+        raise InputError(f"{what} must be a finite number; got {value!r}.")
+    return float(array)
+
+
+def backend(*trees: Any) -> Any:
+    """NumPy for concrete values, which spares a compile per operation; otherwise jax.numpy."""
+    return jnp if traced(*trees) else np
+
+
+def concrete(tree: Any) -> Any:
+    """`tree` with NumPy arrays and Python numbers as its leaves, unless it is traced."""
+    if traced(tree):
+        return tree
+    return jax.tree.map(lambda leaf: np.asarray(leaf) if leaf.ndim else leaf.item(), tree)

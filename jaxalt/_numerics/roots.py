@@ -1,0 +1,53 @@
+"""A bracketed root finder for whole arrays, differentiable by the implicit function theorem."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxalt._numerics.precision import Array
+
+# exp() of anything within this of zero is a normal float.
+LOG_RANGE = 700.0
+_MOST_STEPS = 200
+
+
+def increasing_root(
+    function: Callable[[Array], Array],
+    start: Array,
+    low: Array = -LOG_RANGE,
+    high: Array = LOG_RANGE,
+) -> Array:
+    """Where an increasing, elementwise `function` is zero; -inf or inf if not in (low, high)."""
+    start, low, high = (lax.stop_gradient(jnp.asarray(x, float)) for x in (start, low, high))
+
+    def solve(f: Callable[[Array], Array], first: Array) -> Array:
+        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            x, below, above, last, done, count = state
+            value, slope = jax.jvp(f, (x,), (jnp.ones_like(x),))
+            # NaN means overflow, so the root lies back toward the start.
+            over = jnp.where(jnp.isnan(value), x > first, value > 0)
+            below, above = jnp.where(over, below, x), jnp.where(over, x, above)
+            move = -value / slope
+            size = jnp.abs(move)
+            sound = (slope > 0) & (slope < jnp.inf) & (x + move >= below) & (x + move <= above)
+            # Newton's steps must shrink, or an exponential tail would hold them to a crawl.
+            newton = sound & ((size < 0.7 * last) | (size < 1e-6))
+            reach = 1 + jnp.abs(x - first)
+            move = jnp.where(newton, move, jnp.clip((below + above) / 2 - x, -reach, reach))
+            # Convergence is quadratic, so a Newton step this small leaves only rounding.
+            close = (newton & (size < 1e-8) & (jnp.abs(value) < 1e-7)) | (above - below < 1e-12)
+            x = jnp.where(done, x, x + move)
+            last = jnp.where(newton, size, jnp.inf)
+            return x, below, above, last, done | close, count + 1
+
+        zero = jnp.zeros_like(first)
+        state = (first, low + zero, high + zero, zero + jnp.inf, zero != 0, 0)
+        x, *_, done, _ = lax.while_loop(
+            lambda state: ~jnp.all(state[4]) & (state[5] < _MOST_STEPS), step, state
+        )
+        x = jnp.where(x > high - 1e-9, jnp.inf, jnp.where(x < low + 1e-9, -jnp.inf, x))
+        return jnp.where(done, x, jnp.nan)
+
+    return lax.custom_root(function, start, solve, lambda g, y: y / g(jnp.ones_like(y)))
