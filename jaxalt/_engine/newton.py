@@ -31,10 +31,23 @@ class _Point(NamedTuple):
     gradient: list[Array]
     information: list[list[Array]]
 
+    # The loop holds a point as one vector. As separate scalars, each would get its own compiled
+    # copy of the test that accepts them all.
+    def pack(self) -> Array:
+        return jnp.stack(jax.tree.leaves(self))
+
+    @staticmethod
+    def unpack(vector: Array, size: int) -> "_Point":
+        entries = iter(vector)
+        u, (value,), gradient, *rows = (
+            [next(entries) for _ in range(length)] for length in (size, 1, size, *range(1, size + 1))
+        )
+        return _Point(u, value, gradient, rows)
+
 
 class _State(NamedTuple):
-    point: _Point
-    step: list[Array]
+    point: Array
+    step: Array
     trusted: Array
     radius: Array
     creeps: Array
@@ -45,7 +58,7 @@ class _State(NamedTuple):
 class Ascent(NamedTuple):
     """Where an ascent ended. `curvature` factors the observed information there."""
 
-    u: list[Array]
+    u: Array
     value: Array
     curvature: Factor
     status: Array
@@ -59,7 +72,7 @@ def _dot(a: Sequence[Array], b: Sequence[Array]) -> Array:
     return sum(x * y for x, y in zip(a, b, strict=True))
 
 
-def _propose(point: _Point, radius: Array) -> tuple[list[Array], Array, Array, Array]:
+def _propose(point: _Point, radius: Array) -> tuple[Array, Array, Array, Array]:
     """The next step; whether it is too short to need testing; convergence; and a dead end."""
     plain = factor(point.information)
     newton = plain.solve(point.gradient)
@@ -77,11 +90,11 @@ def _propose(point: _Point, radius: Array) -> tuple[list[Array], Array, Array, A
     # So near a maximum, rounding in the log-likelihood can hide the gain.
     trusted = pure & curved & (size < 1e-4) & (gain < 1e-6)
     spent = ~(pure & curved) & ~(_dot(point.gradient, step) > _NO_GAIN)
-    return step, trusted, converged, spent
+    return jnp.stack(step), trusted, converged, spent
 
 
 def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Array:
-    point = state.point
+    point = _Point.unpack(state.point, len(state.step))
     distance = _largest(point.u)
     diagonal = _largest([row[-1] for row in point.information])
     level = _largest(point.gradient) < 1e-5 * (1 + jnp.sqrt(diagonal))
@@ -106,30 +119,30 @@ def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Arr
 def ascend(function: Callable[[list[Array]], Array], start: list[Array], limit: Array) -> Ascent:
     """Maximise `function` in at most `limit` steps, each of which evaluates it once."""
 
-    def iterate(state: _State) -> _State:
-        old, first = state.point, state.iteration == 0
-        u = [x + step for x, step in zip(old.u, state.step, strict=True)]
-        value, gradient, hessian = second_order(function, u)
-        trial = _Point(u, value, gradient, [[-entry for entry in row] for row in hessian])
-        finite = jnp.isfinite(sum(jax.tree.leaves(trial)))
-        accept = finite & ((value > old.value) | state.trusted)
-        point = jax.tree.map(lambda new, kept: jnp.where(accept, new, kept), trial, old)
+    size = len(start)
 
-        size = _largest(state.step)
-        grown = jnp.minimum(jnp.maximum(state.radius, 2 * size), _MOST_RADIUS)
-        radius = jnp.where(accept | first, grown, size / 4)
-        crept = accept & (size > 1e-3) & (value - old.value < 1e-4 * size**2)
-        step, trusted, converged, spent = _propose(point, radius)
+    def iterate(state: _State) -> _State:
+        u, before = list(state.point[:size] + state.step), state.point[size]
+        value, gradient, hessian = second_order(function, u)
+        trial = _Point(u, value, gradient, [[-entry for entry in row] for row in hessian]).pack()
+        accept = jnp.isfinite(trial).all() & ((trial[size] > before) | state.trusted)
+        point = jnp.where(accept, trial, state.point)
+
+        length = jnp.max(jnp.abs(state.step))
+        grown = jnp.minimum(jnp.maximum(state.radius, 2 * length), _MOST_RADIUS)
+        radius = jnp.where(accept, grown, length / 4)
+        crept = accept & (length > 1e-3) & (trial[size] - before < 1e-4 * length**2)
+        step, trusted, converged, spent = _propose(_Point.unpack(point, size), radius)
         creeps, iteration = state.creeps + crept, state.iteration + 1
         state = _State(point, step, trusted, radius, creeps, iteration, state.status)
         return state._replace(status=_verdict(state, converged, spent, limit))
 
     zero, none = jnp.zeros(()), jnp.zeros((), jnp.int32)
-    zeros = [zero] * len(start)
-    blank = _Point(start, zero - jnp.inf, zeros, [zeros[: i + 1] for i in range(len(start))])
-    initial = _State(blank, zeros, zero != 0, zero + _FIRST_RADIUS, none, none, none + _RUNNING)
+    zeros = [zero] * size
+    blank = _Point(start, zero - jnp.inf, zeros, [zeros[: i + 1] for i in range(size)]).pack()
+    initial = _State(blank, jnp.zeros(size), zero != 0, zero + _FIRST_RADIUS, none, none, none + _RUNNING)
     end = lax.while_loop(lambda state: state.status == _RUNNING, iterate, initial)
+    point = _Point.unpack(end.point, size)
     # The last Newton step is free, and squares the remaining error.
-    converged = end.status == Status.CONVERGED
-    u = [jnp.where(converged, x + s, x) for x, s in zip(end.point.u, end.step, strict=True)]
-    return Ascent(u, end.point.value, factor(end.point.information), end.status)
+    u = end.point[:size] + jnp.where(end.status == Status.CONVERGED, end.step, 0.0)
+    return Ascent(u, point.value, factor(point.information), end.status)

@@ -1,13 +1,13 @@
 """One simulated test, drawn on the device.
 
-Order statistics come from cumulative exponential spacings on the cumulative-hazard scale, so
-nothing is sorted, and progressive removals only change the number at risk.
+Lives are drawn on the cumulative-hazard scale. Where a plan counts failures, their order comes
+from cumulative exponential spacings, so nothing is sorted, and progressive removals only change
+the number at risk.
 """
 
 import dataclasses
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -16,7 +16,7 @@ from jaxalt._errors import InputError
 from jaxalt._model.lifetime import Lifetime
 from jaxalt._model.likelihood import Rows, Sample
 from jaxalt._numerics.precision import Array
-from jaxalt._numerics.special import log
+from jaxalt._numerics.sampling import exponentials, running_total
 from jaxalt._parts.numbers import nearest_whole, pytree
 from jaxalt._parts.plan import Plan
 from jaxalt._parts.profiles import FailureSteps, Schedule, schedule_of
@@ -45,7 +45,7 @@ class Layout:
 
 
 class Outcome(NamedTuple):
-    """What was seen. `time` is in order within each group, and counts only where `failed`."""
+    """What was seen. Each entry of `time` counts only where `failed`."""
 
     time: Array
     failed: Array
@@ -106,12 +106,6 @@ def layout_of(plan: Plan, stresses: tuple[str, ...], capacity: int) -> Layout:
     )
 
 
-def _running_total(x: Array) -> Array:
-    """Cumulative sums along the last axis, in order, so that padding cannot change them."""
-    _, totals = lax.scan(lambda total, column: (total + column,) * 2, 0 * x[..., 0], x.T, unroll=8)
-    return totals.T
-
-
 def _ranked(values: Array, rank: Array) -> Array:
     return jnp.take_along_axis(values, jnp.maximum(rank - 1, 0), axis=1)
 
@@ -133,14 +127,13 @@ def with_start(schedule: Schedule, segment: int, applies: Array, time: Array) ->
     return schedule._replace(starts=starts.at[segment].set(jnp.where(applies, time, starts[segment])))
 
 
-def run_test(life: Lifetime, layout: Layout, key: Array) -> Outcome:
+def run_test(life: Lifetime, layout: Layout, seed: Array, replicate: Array) -> Outcome:
     """Put the plan's units on test."""
     groups, capacity = layout.at_risk.shape
-    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(groups))
-    uniform = jax.vmap(lambda k: jax.random.uniform(k, (capacity,), float))(keys)
     real = layout.at_risk > 0
-    spacings = -log(uniform + 2.0**-53) / jnp.maximum(layout.at_risk, 1)
-    hazard = _running_total(jnp.where(real | (jnp.arange(capacity) == 0), spacings, 0.0))
+    hazard = exponentials(seed, replicate, groups, capacity)
+    if layout.failures is not None or layout.triggers is not None:
+        hazard = running_total(hazard / jnp.maximum(layout.at_risk, 1))
 
     schedule = layout.schedule
     triggers = [] if layout.triggers is None else list(layout.triggers)
@@ -166,7 +159,7 @@ def run_test(life: Lifetime, layout: Layout, key: Array) -> Outcome:
 def sample_of(layout: Layout, outcome: Outcome) -> Sample:
     """The rows that the likelihood needs. Each group's survivors are one counted row."""
     time, failed, stop, schedule = outcome
-    first = jnp.minimum(time[:, :1], stop)
+    first = jnp.minimum(time.min(axis=1, keepdims=True), stop)
     stand_in = jnp.where(first < jnp.inf, first, jnp.min(first))
 
     def rows(weight: Array, time: Array, lower: Array = None) -> Rows:

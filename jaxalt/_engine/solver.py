@@ -59,7 +59,7 @@ def solve(
     if quasi_newton:
         first = minimise(lambda u: -value(list(u)), first, 4 * limit, reach=2.0).x
     ascent = ascend(value, list(first), limit)
-    u, size = jnp.stack(ascent.u), len(first)
+    u, size = ascent.u, len(first)
     spread = jnp.array([[ascent.curvature.inverse(i, j) for j in range(size)] for i in range(size)])
     # At a maximum the score is zero, so the covariance transforms by the Jacobian alone.
     jacobian = jax.jacfwd(natural)(u)

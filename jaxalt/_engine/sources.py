@@ -59,7 +59,7 @@ class Simulated(_Seeded):
 
     def draw(self, ticket: Array) -> Sample:
         life = self.model._lifetime(list(self.theta))
-        return sample_of(self.layout, run_test(life, self.layout, self.key(ticket)))
+        return sample_of(self.layout, run_test(life, self.layout, self.seed, ticket))
 
 
 @pytree("model", "plan")

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt._numerics.precision import Array
-from jaxalt._numerics.special import expm1, log, log1p, with_slope
+from jaxalt._numerics.special import expm1, log, log1p, with_tangent
 
 # Below this erfc is about to underflow, and the asymptotic series is exact to rounding.
 _FAR = -30.0
@@ -31,14 +31,14 @@ def _log_mills_slope(x: Array, value: Array) -> Array:
     return -jnp.where(x < _FAR, a * q / (1 - q), x + jnp.exp(value))
 
 
-@with_slope(_log_mills_slope)
+@with_tangent(lambda dx, value, x: dx * _log_mills_slope(x, value))
 def log_mills(x: Array) -> Array:
     """log(phi(x) / Phi(x))."""
     a, q = _far_tail(x)
     return jnp.where(x < _FAR, log(a / (1 - q)), log_phi(x) - log_ndtr(x))
 
 
-@with_slope(lambda x, _: jnp.exp(log_mills(x)))
+@with_tangent(lambda dx, value, x: dx * jnp.exp(log_mills(x)))
 def log_ndtr(x: Array) -> Array:
     """log Phi(x)."""
     a, q = _far_tail(x)
