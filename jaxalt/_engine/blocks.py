@@ -1,6 +1,5 @@
 """Drawing and fitting a block of replicates."""
 
-import contextlib
 import dataclasses
 import math
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from jaxalt._engine.search import overwrite, search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
-from jaxalt._engine.sources import Source
+from jaxalt._engine.sources import BYTES_PER_ROW, Source
 from jaxalt._errors import Status
 from jaxalt._model.objective import Objective
 from jaxalt._numerics.compiling import kernel, map_first, on_cpu, pad
@@ -19,7 +18,6 @@ from jaxalt._numerics.precision import Array, settings
 # Nearly all fits from the true values need 4 to 8 steps. The rest are finished apart, so that
 # they do not hold up the lanes beside them.
 _QUICK_ITERATIONS = 12
-_BYTES_PER_ROW = 2048
 
 
 class Fits(NamedTuple):
@@ -58,7 +56,7 @@ def batch_shape(rows: int) -> tuple[int, int]:
         lanes = 2 ** int(np.clip(math.log2(8192 / rows), 0, 5))
         return lanes, 32 * lanes
     memory = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 2**32)
-    lanes = 2 ** int(np.clip(math.log2(memory / 4 / (_BYTES_PER_ROW * rows)), 0, 14))
+    lanes = 2 ** int(np.clip(math.log2(memory / 4 / (BYTES_PER_ROW * rows)), 0, 14))
     return lanes, lanes
 
 
@@ -69,12 +67,16 @@ class Job:
     model: Objective
     source: Source
     guess: Array
-    rows: int
     multistart: bool = False
+
+    def block_size(self, replicates: int, workers: int) -> int:
+        """Whole kernel calls: few enough blocks to be cheap, and enough to keep workers level."""
+        width = batch_shape(self.source.rows)[1]
+        return width * int(np.clip(replicates // (8 * workers * width), 1, 8))
 
     def _run(self, replicates: Array, u: Array, limit: int, quasi_newton: bool = False) -> Attempt:
         """One attempt per replicate, from the coordinates `u`, or from the guess if None."""
-        lanes, width = batch_shape(self.rows)
+        lanes, width = batch_shape(self.source.rows)
         theta = np.broadcast_to(self.guess, (width, len(self.guess)))
         parts = []
         for first in range(0, len(replicates), width):
@@ -88,7 +90,7 @@ class Job:
 
     def fit(self, first: int, last: int, device: Any = None) -> Fits:
         """Fit replicates `first` to `last`, exclusive. It is safe to call from any thread."""
-        with settings(), jax.default_device(device) if device else contextlib.nullcontext():
+        with settings(device):
             replicates = np.arange(first, last)
             best = self._run(replicates, None, _QUICK_ITERATIONS)
             if len(slow := np.flatnonzero(best.status == Status.ITERATION_LIMIT)):

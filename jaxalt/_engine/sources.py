@@ -1,6 +1,8 @@
 """Where the samples of a batch come from: a plan, a user's simulator, or resampling."""
 
 import dataclasses
+import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -12,16 +14,26 @@ from jaxalt._engine.simulator import Layout, layout_of, run_test, sample_of
 from jaxalt._errors import InputError, whole
 from jaxalt._model import domain
 from jaxalt._model.custom import CustomModel
+from jaxalt._model.lifetime import Lifetime
 from jaxalt._model.likelihood import Sample
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.memory import require_memory
 from jaxalt._numerics.precision import Array
+from jaxalt._numerics.rewriting import explained
 from jaxalt._parts.numbers import pytree
 from jaxalt._parts.plan import require_plan
+
+# A generous figure for the working arrays of one fit.
+BYTES_PER_ROW = 1024
 
 
 class Source(Protocol):
     """A pytree that makes the sample of each replicate from the seed and its index alone."""
+
+    @property
+    def rows(self) -> int:
+        """About how many rows one sample has."""
 
     def tickets(self, replicates: Array) -> Any:
         """On the host: what `draw` needs to know about each of these replicates."""
@@ -35,6 +47,13 @@ def checked_seed(seed: Any) -> int:
     if whole("seed", seed, 0) >= 2**63:
         raise InputError("seed must be below 2**63.")
     return int(seed)
+
+
+def checked_replicate(replicate: Any) -> int:
+    """A replicate's index, checked to be one that has random numbers of its own."""
+    if whole("replicate", replicate, 0) >= 2**32:
+        raise InputError("One seed has 2**32 replicates. For more, use several seeds.")
+    return int(replicate)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,9 +76,16 @@ class Simulated(_Seeded):
     model: Model
     layout: Layout
 
+    @property
+    def rows(self) -> int:
+        return self.layout.at_risk.size
+
+    @property
+    def life(self) -> Lifetime:
+        return self.model._lifetime(list(self.theta))
+
     def draw(self, ticket: Array) -> Sample:
-        life = self.model._lifetime(list(self.theta))
-        return sample_of(self.layout, run_test(life, self.layout, self.seed, ticket))
+        return sample_of(self.layout, run_test(self.life, self.layout, self.seed, ticket))
 
 
 @pytree("model", "plan")
@@ -70,15 +96,24 @@ class UserSimulated(_Seeded):
     model: CustomModel
     plan: Any
 
+    @functools.cached_property
+    def rows(self) -> int:
+        with explained("simulate"):
+            return _longest(jax.eval_shape(lambda source: source.draw(0), self))
+
     def draw(self, ticket: Array) -> Any:
         assert self.model._simulator
         params = self.model._named(list(self.theta))
         return self.model._simulator(self.key(ticket), params, self.plan)
 
 
+def _longest(sample: Any) -> int:
+    return max((leaf.size for leaf in jax.tree.leaves(sample)), default=1)
+
+
 def capacity_for(units: int) -> int:
     """Room for `units`, from a short ladder of sizes that suits round numbers."""
-    ladder = (step * 10**power for power in range(1, 12) for step in (1, 2, 3, 5))
+    ladder = (step * 10**power for power in itertools.count(1) for step in (1, 2, 3, 5))
     return next(room for size in ladder if (room := -(-size // 8) * 8) >= max(units, 30))
 
 
@@ -100,13 +135,16 @@ def simulated(
             hash(plan)
         except TypeError:
             raise InputError("A CustomModel's plan must be hashable, such as a tuple.") from None
-        return UserSimulated(*seeded, model, plan)
+        source = UserSimulated(*seeded, model, plan)
+        require_memory("One simulated sample", BYTES_PER_ROW * source.rows)
+        return source
     assert isinstance(model, Model)
     plan, stresses = require_plan(plan), {}
     for each in (model, fitted):
         if isinstance(each, Model):
             domain.check_plan(each._acceleration, each.history, plan)
             stresses.update(dict.fromkeys(each._acceleration.stresses))
+    require_memory(f"A test of {plan.n:,} units", BYTES_PER_ROW * max(plan.units) * len(plan.units))
     layout = layout_of(plan, tuple(stresses), capacity or capacity_for(max(plan.units)))
     return Simulated(*seeded, model, layout)
 
@@ -121,6 +159,10 @@ class Reweighted:
     count: Array
     strata: list[Array]
     seed: int
+
+    @property
+    def rows(self) -> int:
+        return sum(len(rows.weight) for rows in self.sample if rows)
 
     def tickets(self, replicates: Array) -> Array:
         counts = np.zeros((len(replicates), len(self.count)))
@@ -142,6 +184,10 @@ class Redrawn(_Seeded):
     """The rows of a `CustomModel`'s data, drawn with replacement."""
 
     sample: Any
+
+    @property
+    def rows(self) -> int:
+        return _longest(self.sample)
 
     def draw(self, ticket: Array) -> Any:
         length = max(len(leaf) for leaf in jax.tree.leaves(self.sample) if jnp.ndim(leaf))

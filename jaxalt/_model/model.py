@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxalt._errors import InputError, choice, expect, unknown
 from jaxalt._model import domain
@@ -197,6 +198,26 @@ class Model(Objective):
             at[name] if name in at else link.free(values[name]) - self._origin(name)
             for name, link in self._links.items()
         ]
+
+    def _confounded(self, levels: Mapping[str, Array]) -> str | None:
+        """Why these stress levels cannot tell the free slopes apart, if they cannot."""
+        slopes, count = self._acceleration._slopes, len(next(iter(levels.values()), ()))
+        features = dict(zip(slopes, self._acceleration._features(levels), strict=False))
+        columns = []
+        for name in (name for name in slopes if name in self._links):
+            size = np.abs(features[name]).max(initial=0.0) or 1.0
+            centre = np.sum(features[name]) / max(count, 1) if self._locator in self._links else 0.0
+            columns.append((features[name] - centre) / size)
+            if not count or np.linalg.matrix_rank(np.array(columns), tol=1e-11) < len(columns):
+                distinct = np.unique(levels.get(name, []))
+                if len(distinct) == 1:
+                    cause = f"there is only one stress level, {distinct[0]:g}"
+                elif len(np.unique(np.array(list(levels.values())), axis=1).T) == 1:
+                    cause = "there is only one stress level"
+                else:
+                    cause = "at these stress levels its effect is confounded with the others'"
+                return f"The parameter {name!r} is not identified: {cause}."
+        return None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key == other._key

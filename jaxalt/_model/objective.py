@@ -29,6 +29,10 @@ class Objective(abc.ABC):
         return tuple(self._links)
 
     @abc.abstractmethod
+    def log_likelihood(self, params: Params, data: Any) -> Any:
+        """The log-likelihood of `data`."""
+
+    @abc.abstractmethod
     def _sample(self, data: Any) -> Any:
         """Checked data, as a pytree of arrays."""
 
@@ -78,5 +82,6 @@ class Objective(abc.ABC):
 def require_model(model: Any) -> Objective:
     """`model`, checked to be one."""
     expect("model", model, Objective, 'a model, such as ja.Model("weibull")')
-    checked: Objective = model
-    return checked
+    if not model.parameters:
+        raise InputError("Every parameter of the model is fixed, so there is nothing to estimate.")
+    return model

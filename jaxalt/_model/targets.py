@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -164,6 +165,13 @@ class Query:
             return jnp.atleast_1d(self.kind(*theta))
         assert isinstance(model, Model)
         return self.kind._linked(model._lifetime(theta), self.schedule, self.argument)
+
+    def element(self, index: int) -> "Query":
+        """The query for one element alone."""
+        if not self.shape:
+            return self
+        schedule = jax.tree.map(lambda x: x[:, [min(index, x.shape[1] - 1)]], self.schedule)
+        return Query(self.kind, self.link, (), self.argument[[index]], schedule)
 
 
 def _at_schedule(model: Model, target: LifeTarget) -> tuple[Schedule, list[Array]]:

@@ -33,9 +33,10 @@ def _refuse_float32(*trees: Any) -> None:
 
 
 @contextlib.contextmanager
-def settings() -> Iterator[None]:
+def settings(device: Any = None) -> Iterator[None]:
     """The JAX settings that results depend on. They hold in the current thread only."""
-    with jax.enable_x64(True), jax.threefry_partitionable(True):
+    placed = contextlib.nullcontext() if device is None else jax.default_device(device)
+    with jax.enable_x64(True), jax.threefry_partitionable(True), placed:
         yield
 
 

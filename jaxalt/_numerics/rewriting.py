@@ -4,8 +4,9 @@
 written the obvious way runs like one that was tuned by hand.
 """
 
+import contextlib
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -25,11 +26,12 @@ _UNARY = {
 }
 
 
-def trace(what: str, function: Callable[..., Any], *args: Any) -> Any:
-    """The jaxpr of a user's function that returns one number, or an error naming the mistake."""
+@contextlib.contextmanager
+def explained(what: str) -> Iterator[None]:
+    """Turn JAX's complaints about a user's function into an error that names the mistake."""
     try:
         with settings():
-            jaxpr = jax.make_jaxpr(function)(*args)
+            yield
     except jax.errors.TracerBoolConversionError:
         raise InputError(
             f"{what} branches on a traced value with a Python `if`, `and`, `or`, `min` or `max`. "
@@ -42,6 +44,12 @@ def trace(what: str, function: Callable[..., Any], *args: Any) -> Any:
         ) from None
     except KeyError as error:
         raise InputError(f"{what} looks up {error}, which is not among its inputs.") from error
+
+
+def trace(what: str, function: Callable[..., Any], *args: Any) -> Any:
+    """The jaxpr of a user's function that returns one number."""
+    with explained(what):
+        jaxpr = jax.make_jaxpr(function)(*args)
     if [getattr(out, "shape", None) for out in jaxpr.out_avals] != [()]:
         raise InputError(f"{what} must return one number; it returns {jaxpr.out_avals}.")
     return jaxpr

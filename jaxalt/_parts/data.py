@@ -1,6 +1,8 @@
 """Observations from a life test."""
 
+import copy
 import dataclasses
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -49,6 +51,11 @@ class Origin:
         ]
         more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
         raise InputError(f"{problem}: see {', '.join(shown)}{more}.")
+
+
+def heading_key(heading: str) -> str:
+    """What matters of a column's heading: not its case, nor spaces against underscores."""
+    return " ".join(unicodedata.normalize("NFKC", heading).replace("_", " ").casefold().split())
 
 
 def _column(what: str, values: Any, length: int | None = None) -> Array:
@@ -256,10 +263,24 @@ class Data:
             return [self._profiles[index] for index in self._membership]
         return self._profiles[0] if self._profiles else self.columns
 
+    def _with_plan(self, plan: Any) -> "Data":
+        """The same data, known to come from a test run to `plan`."""
+        data = copy.copy(self)
+        assign(data, _origin=dataclasses.replace(self._origin, plan=plan))
+        return data
+
+    def _take(self, rows: Array, count: Array = None) -> "Data":
+        """Some of the rows, with their numeric stresses, and with a new `count` if given."""
+        data = copy.copy(self)
+        names = ("lower", "upper", "count", "entry", "_numeric", "_membership")
+        assign(data, **jax.tree.map(lambda x: x[rows], {k: getattr(self, k) for k in names}))
+        assign(data, count=data.count if count is None else count, _origin=Origin())
+        return data
+
     def _stress_column(self, name: str) -> Array:
-        """A per-row stress, whose heading may differ from `name` in case and outer spaces."""
+        """A per-row stress, whose heading may differ from `name` in case and spacing."""
         headings = list(self.columns)
-        alike = [key for key in headings if key.strip().casefold() == name.strip().casefold()]
+        alike = [key for key in headings if heading_key(key) == heading_key(name)]
         key = alike[0] if name not in headings and len(alike) == 1 else name
         if key in self._origin.faults:
             raise InputError(self._origin.faults[key])

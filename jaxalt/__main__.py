@@ -1,0 +1,8 @@
+"""`python -m jaxalt`."""
+
+import sys
+
+from jaxalt._cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Checkers for a new family and for hand-derived derivatives."""

@@ -1,0 +1,80 @@
+"""The base of every result: one table and a short report, in each output form."""
+
+import abc
+import html
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxalt._display.tables import Table, json_text, printable
+
+Section = str | Table
+FilePath = str | os.PathLike[str]
+
+
+def _deliver(text: str, path: FilePath | None) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8", newline="")
+    return text
+
+
+class Report(abc.ABC):
+    """A result that prints readably and exports its table."""
+
+    @abc.abstractmethod
+    def _table(self, *args: Any, **options: Any) -> Table:
+        """The result in full, one row per item."""
+
+    def _sections(self) -> Sequence[Section]:
+        """What a reader sees: paragraphs and tables."""
+        return [self._table()]
+
+    def _facts(self) -> dict[str, Any]:
+        """What JSON holds besides the table."""
+        return {}
+
+    def _printed(self, table: Table) -> Table:
+        """The part of the table that fits a page."""
+        return table
+
+    def table(self, **options: Any) -> Any:
+        """The full table, as a pandas DataFrame."""
+        return self._table(**options).frame()
+
+    def to_csv(self, path: FilePath | None = None, **options: Any) -> str:
+        """The table as CSV at full precision, also written to `path` if one is given."""
+        return _deliver(self._table(**options).csv(), path)
+
+    def to_json(self, path: FilePath | None = None, **options: Any) -> str:
+        """The result as one JSON object, also written to `path` if one is given."""
+        return _deliver(json_text({**self._facts(), "table": self._table(**options).rows}), path)
+
+    def to_latex(
+        self, path: FilePath | None = None, *, columns: Sequence[str] | None = None, **options: Any
+    ) -> str:
+        """The table's main or chosen `columns` as a booktabs tabular, also written to `path`."""
+        table = self._table(**options)
+        return _deliver((table.select(columns) if columns else self._printed(table)).latex(), path)
+
+    def summary(self) -> str:
+        """The report as aligned text. This is what `print` shows."""
+        return "\n\n".join(
+            part.text() if isinstance(part, Table) else "\n".join(map(printable, part.split("\n")))
+            for part in self._sections()
+            if part
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        parts = (
+            part.html()
+            if isinstance(part, Table)
+            else "<p>" + html.escape(part).replace("\n", "<br>") + "</p>"
+            for part in self._sections()
+            if part
+        )
+        # The classes keep a notebook from typesetting dollar signs in users' text.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -1,0 +1,93 @@
+"""The delta method for a batch of fits, and Wald limits from it."""
+
+import statistics
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt._model.objective import Objective
+from jaxalt._model.targets import Query
+from jaxalt._numerics.compiling import kernel, pad
+from jaxalt._numerics.links import Link
+from jaxalt._numerics.precision import Array
+
+WALD_METHODS = ("wald", "wald_natural")
+_WIDTH = 512
+
+
+class Linked(NamedTuple):
+    """Estimates and standard errors on the scale of a link, which keeps the tails' digits."""
+
+    z: Array
+    se: Array
+
+    def natural(self, link: Link) -> tuple[Array, Array]:
+        """The estimates and standard errors themselves."""
+        with np.errstate(all="ignore"):
+            value = link.natural(self.z)
+            certain = np.isinf(self.z) & np.isfinite(value)
+            return value, np.where(certain, 0.0, link.stretch(self.z) * self.se)
+
+    def limits(self, link: Link, critical: float, method: str) -> tuple[Array, Array]:
+        """Wald limits at `critical` standard errors."""
+        if method == "wald_natural":
+            value, se = self.natural(link)
+            return value - critical * se, value + critical * se
+        return self.between(link, self.z - critical * self.se, self.z + critical * self.se)
+
+    def between(self, link: Link, low: Array, high: Array) -> tuple[Array, Array]:
+        """Limits on the link's scale, as (lower, upper) on the natural one."""
+        with np.errstate(all="ignore"):
+            certain = np.isinf(self.z) & np.isfinite(link.natural(self.z))
+            low, high = (link.natural(np.where(certain, self.z, end)) for end in (low, high))
+        return (high, low) if link.survival else (low, high)
+
+
+def critical_value(level: float, two_sided: bool = True) -> float:
+    """The normal quantile for limits at a confidence `level`."""
+    return -statistics.NormalDist().inv_cdf((1 - level) / (2 if two_sided else 1))
+
+
+def linked_gradient(model: Objective, query: Query, theta: Array) -> tuple[Array, Array]:
+    """A target's elements on the scale of its link, and their gradients as rows."""
+    gradient, z = jax.jacfwd(lambda x: (query.linked(model, list(x)),) * 2, has_aux=True)(theta)
+    return z, gradient
+
+
+@kernel(static=1)
+def delta_lanes(model: Objective, query: Query, theta: Array, cov: Array) -> Linked:
+    def one(theta: Array, cov: Array) -> Linked:
+        z, gradient = linked_gradient(model, query, theta)
+        variance = jnp.sum(gradient[:, :, None] * cov * gradient[:, None, :], axis=(1, 2))
+        return Linked(z, jnp.where(jnp.isfinite(z), jnp.sqrt(variance), jnp.nan))
+
+    return jax.vmap(one)(theta, cov)
+
+
+def parameter(link: Link, theta: Array, cov: Array, index: int) -> Linked:
+    """One parameter of each fit, on the scale of its link."""
+    with np.errstate(all="ignore"):
+        z = link.linked(theta[:, index])
+        return Linked(z, np.sqrt(cov[:, index, index]) / link.stretch(z))
+
+
+def delta(model: Objective, query: Query, theta: Array, cov: Array) -> Linked:
+    """A target's elements at each of several fits, with shape (fits, elements)."""
+    if isinstance(query.kind, str):
+        linked = parameter(query.link, theta, cov, model.parameters.index(query.kind))
+        return Linked(linked.z[:, None], linked.se[:, None])
+    result = np.full((2, len(theta), int(np.prod(query.shape))), np.nan)
+    fitted = np.flatnonzero(~np.isnan(theta[:, 0]))
+    for first in range(0, len(fitted), _WIDTH):
+        rows = fitted[first : first + _WIDTH]
+        part = delta_lanes(model, query, pad(theta[rows], _WIDTH), pad(cov[rows], _WIDTH))
+        result[:, rows] = np.array(part)[:, : len(rows)]
+    return Linked(*result)
+
+
+def delta_once(model: Objective, query: Query, theta: Array, cov: Array) -> Linked:
+    """A target's elements at a single fit, without the cost of a padded batch."""
+    run = delta if isinstance(query.kind, str) else delta_lanes
+    return Linked(*(array[0] for array in run(model, query, theta[None], cov[None])))

@@ -1,0 +1,64 @@
+"""Bootstrap refits on the batched engine."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxalt._engine.blocks import Fits, Job
+from jaxalt._engine.scheduling import default_threads, run_locally, split
+from jaxalt._engine.sources import Redrawn, Reweighted, Source, checked_seed, simulated
+from jaxalt._errors import InputError
+from jaxalt._model.likelihood import sort_rows
+from jaxalt._model.model import Model
+from jaxalt._model.objective import Objective
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.data import Data
+
+# Smaller strata would understate the variance, by a factor of (size - 1) / size.
+_LEAST_MEAN_STRATUM = 5
+
+
+def _reweighted(model: Model, data: Data, seed: int) -> Reweighted:
+    """Resampling within stress levels, of distinct rows in sorted order.
+
+    So neither the order of the rows nor their grouping into counts changes the result.
+    """
+    stresses, size = model._acceleration.stresses, len(data.lower)
+    parts = jax.tree.leaves(data._schedule(stresses))
+    stress = np.vstack([np.broadcast_to(part, (len(part), size)) for part in parts]).T
+    times = [data.lower, data.upper, np.zeros(size) if data.entry is None else data.entry]
+    present = np.flatnonzero(data.count > 0)
+    table = np.column_stack([stress, *times])[present]
+    _, first, inverse = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    rows, count = present[first], np.bincount(inverse.ravel(), data.count[present])
+    changes = np.flatnonzero((stress[rows][1:] != stress[rows][:-1]).any(axis=1)) + 1
+    stratified = data.n >= _LEAST_MEAN_STRATUM * (len(changes) + 1)
+    strata = np.split(np.arange(len(rows)), changes if stratified else [])
+    sample, selections = sort_rows(data._take(rows, count), stresses)
+    return Reweighted(sample, selections, count, strata, seed)
+
+
+def _source(model: Objective, data: Any, theta: Array, plan: Any, seed: int) -> Source:
+    if plan is not None:
+        if isinstance(model, Model) and getattr(plan, "n", data.n) != data.n:
+            raise InputError(f"The plan has {plan.n} units, but the data have {data.n}.")
+        return simulated(model, theta, plan, seed)
+    if isinstance(model, Model):
+        return _reweighted(model, data, seed)
+    sample = model._sample(data)
+    if len({len(leaf) for leaf in jax.tree.leaves(sample) if leaf.ndim}) != 1:
+        raise InputError(
+            "To resample a CustomModel's data, its arrays must all have one row per unit. "
+            "Otherwise give the model `simulate=`, and pass plan=."
+        )
+    return Redrawn(theta, np.int64(seed), sample)
+
+
+def refit(model: Objective, data: Any, theta: Array, plan: Any, replicates: int, seed: int) -> Fits:
+    """Fits to samples simulated under `plan`, or resampled from `data` if it is None."""
+    job = Job(model, _source(model, data, theta, plan, checked_seed(seed)), theta)
+    blocks = split(0, replicates, job.block_size(replicates, threads := default_threads()))
+    job.fit(0, 1)
+    parts = dict(run_locally(((block, (job.fit, *block)) for block in blocks), threads))
+    return Fits(*map(np.concatenate, zip(*(parts[block] for block in blocks), strict=True)))

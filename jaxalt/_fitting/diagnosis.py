@@ -1,0 +1,77 @@
+"""Why a fit has no valid maximum, and what to do about it."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxalt._engine.solver import Attempt
+from jaxalt._errors import FitError, Status
+from jaxalt._fitting.levels import Levels, levels_of
+from jaxalt._model.model import Model
+from jaxalt._model.objective import Objective
+from jaxalt._parts.data import Data
+
+_GENERAL = {
+    Status.NOT_IDENTIFIED: (
+        "The parameters are not identified: different values fit these data equally well. Hold one "
+        "constant with fixed={...}, choose a simpler model, or add data at other times or stresses."
+    ),
+    Status.ITERATION_LIMIT: (
+        "The search reached its iteration limit from every start. Give start={...} nearer the "
+        "answer, or hold a poorly determined parameter constant."
+    ),
+    Status.NOT_FINITE: (
+        "The log-likelihood or its derivatives are not finite at any start, or the estimates "
+        "overflow. Check that the model can produce these data, give start={...}, or rescale time."
+    ),
+}
+
+
+def require_failures(data: Data) -> None:
+    """Refuse data that bound life on one side only."""
+    if not data.failures:
+        raise FitError(
+            "There is no finite maximum: every unit survived, so the data only bound life from "
+            "below. Check the status column (1 is a failure), or test longer or at higher stress.",
+            Status.NO_FINITE_MAXIMUM,
+        )
+
+
+def _structural(model: Model, levels: Levels, runaway: list[str], status: Status) -> FitError | None:
+    if problem := model._confounded(dict(zip(levels.stresses, levels.values.T, strict=True))):
+        return FitError(f"{problem} Add data at another level, or fix it.", Status.NOT_IDENTIFIED)
+    empty = [levels.name(level) for level in np.flatnonzero(levels.failures == 0)[:5]]
+    seen = levels.values[levels.failures > 0]
+    slopes = [name for name in runaway if name in model._acceleration._slopes]
+    separated = model._confounded(dict(zip(levels.stresses, seen.T, strict=True)))
+    if empty and (slopes or separated) and status != Status.NOT_FINITE:
+        name = (slopes or model._acceleration._slopes)[0]
+        return FitError(
+            f"There is no finite maximum: no unit failed at {'; '.join(empty)}, and the other "
+            "failures cannot fix the effect of stress, so the likelihood keeps rising as life "
+            "there grows. Test that level for longer, add a level with failures, or hold the "
+            f"effect at a known value with fixed={{{name!r}: ...}}.",
+            Status.NO_FINITE_MAXIMUM,
+        )
+    return None
+
+
+def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
+    """The error for an attempt that did not converge."""
+    status, distance = Status(int(attempt.status)), np.abs(attempt.u)
+    far = [i for i in np.argsort(-distance) if distance[i] >= min(8, distance.max())]
+    runaway = [model.parameters[i] for i in far]
+    if isinstance(model, Model) and model.acceleration:
+        levels = levels_of(data, model._acceleration.stresses)
+        if levels and (error := _structural(model, levels, runaway, status)):
+            return error
+    if status != Status.NO_FINITE_MAXIMUM:
+        return FitError(_GENERAL[status], status)
+    index = next((i for i in far if model._roles()[i] == "shape"), far[0])
+    name, link = model.parameters[index], model._links[model.parameters[index]]
+    end = link.high if attempt.u[index] > 0 else link.low
+    goal = f"{name} goes to {end:g}".replace("inf", "infinity")
+    remedy = f"Use a fixed {name}, as in fixed={{{name!r}: ...}}, a simpler family, or more failures."
+    if not isinstance(model, Model):
+        remedy = "Check the bounds, or hold that parameter constant in the log-likelihood."
+    return FitError(f"There is no finite maximum: the likelihood keeps rising as {goal}. {remedy}", status)

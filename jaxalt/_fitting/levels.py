@@ -1,0 +1,51 @@
+"""The stress levels that data passed through, and the failures at each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalt._display.tables import show_levels
+from jaxalt._model.exposure import segment_levels
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.data import Data
+
+
+class Levels(NamedTuple):
+    """Distinct levels as rows of `values`. `index` is (segments, rows), and -1 where unreached."""
+
+    stresses: tuple[str, ...]
+    values: Array
+    index: Array
+    failures: Array
+
+    @property
+    def constant(self) -> bool:
+        """Whether every unit stayed at its first level."""
+        return bool(np.all((self.index[1:] < 0) | (self.index[1:] == self.index[0])))
+
+    def at(self, level: int) -> dict[str, float]:
+        return dict(zip(self.stresses, map(float, self.values[level]), strict=True))
+
+    def name(self, level: int) -> str:
+        return show_levels(self.at(level))
+
+
+def levels_of(data: Data, stresses: tuple[str, ...]) -> Levels | None:
+    """The levels of the named stresses, or None under a ramp."""
+    schedule, rows = data._schedule(stresses), len(data.lower)
+    if schedule.rates is not None:
+        return None
+    starts = np.broadcast_to(schedule.starts, (len(schedule.starts), rows))
+    ends = np.vstack([starts[1:], np.full(rows, np.inf)])
+    reached = (starts < np.where(data.upper < np.inf, data.upper, data.lower)) & (data.count > 0)
+    table = np.zeros((*starts.shape, len(stresses)))
+    for segment, column in np.ndindex(len(starts), len(stresses)):
+        table[segment, :, column] = segment_levels(schedule, segment)[stresses[column]]
+    values, inverse = np.unique(table[reached], axis=0, return_inverse=True)
+    index = np.full(starts.shape, -1)
+    index[reached] = inverse.ravel()
+    # A failure in an interval counts for each level at which it may have happened.
+    exact = data.lower == data.upper
+    failed = reached & (data.upper < np.inf) & np.where(exact, data.lower <= ends, data.lower < ends)
+    counts = np.broadcast_to(data.count, starts.shape)[failed]
+    return Levels(stresses, values, index, np.bincount(index[failed], counts, len(values)))

@@ -1,0 +1,105 @@
+"""The profile likelihood of any target.
+
+The maximum of the likelihood less a penalty on the target is also its maximum for that value of
+the target. So a stiff spring finds exact points of the profile, with no reparameterisation.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxalt._engine.delta import delta_once
+from jaxalt._engine.solver import Attempt
+from jaxalt._errors import FitError, Status
+from jaxalt._fitting.maximum import Problem, Spring
+from jaxalt._model.objective import Objective
+from jaxalt._model.targets import Query
+from jaxalt._numerics.precision import Array
+
+_MOST_POINTS = 80
+
+
+class Point(NamedTuple):
+    """The target at `z`, where the root of twice the log-likelihood's drop is `root`."""
+
+    z: float
+    root: float
+    # The derivative of half the squared root.
+    slope: float
+    theta: Array
+    reliable: bool
+
+
+class Profile:
+    """The profile of one scalar target around a fit."""
+
+    def __init__(
+        self, model: Objective, sample: Any, query: Query, theta: Array, cov: Array, loglik: float
+    ) -> None:
+        self._model, self._sample, self._query, self._loglik = model, sample, query, loglik
+        z, se = delta_once(model, query, theta, cov)
+        self.se, self._cov = float(se[0]), cov
+        self.top = Point(float(z[0]), 0.0, 0.0, theta, True)
+        # Beyond this distance a limit is as good as open: a factor of e**60 on a log scale.
+        self._reach = 1e6 * self.se if query.link.is_real else max(60.0, 4 * self.se)
+
+    def point(self, anchor: float, near: Point, *, thorough: bool = False) -> Point:
+        """A point of the profile close to `anchor`, found from the point `near`."""
+        stiffness = 100 / min(self.se, 1e300 if self._query.link.is_real else 3.0) ** 2
+        spring = Spring(self._query, np.float64(anchor), np.float64(stiffness))
+        problem = Problem(self._model, self._sample, spring)
+        known = problem.attempt(near.theta[None], natural=True)
+        found = Attempt(*(array[0] for array in known))
+        if thorough or found.status >= Status.ITERATION_LIMIT:
+            found = problem.maximise(known)
+        z = float(delta_once(self._model, self._query, found.theta, self._cov).z[0])
+        drop = self._loglik - float(found.loglik) - stiffness / 2 * (z - anchor) ** 2
+        if drop < -1e-4 and found.status < Status.ITERATION_LIMIT:
+            raise FitError(
+                "The profile found a higher likelihood than the fit's, so the fit is only a local "
+                f"maximum. Refit with start={self._model._named(found.theta.tolist())}.",
+                Status.NO_FINITE_MAXIMUM,
+            )
+        root = math.sqrt(2 * max(drop, 0.0)) if math.isfinite(drop) else math.inf
+        reliable = found.status < Status.ITERATION_LIMIT and math.isfinite(drop)
+        return Point(z, root, stiffness * (anchor - z), found.theta, bool(reliable))
+
+    def limit(self, critical: float, sign: int) -> float:
+        """Where the root reaches `critical` on one side: infinite if never, NaN if not found."""
+        if not (math.isfinite(self.top.z) and self.se > 0):
+            return self.top.z if self.se == 0 else math.nan
+        inner, inside, outside, closed = self.top, 0.0, math.inf, False
+        distance, thorough = min(critical * self.se, self._reach / 30), False
+        for _ in range(_MOST_POINTS):
+            point = self.point(self.top.z + sign * distance, inner, thorough=thorough)
+            slope = sign * point.slope / point.root if point.root > 0 else 0.0
+            step = (critical - point.root) / slope if slope > 0 and point.reliable else math.nan
+            if abs(point.root - critical) < 1e-6 and math.isfinite(step):
+                if thorough:
+                    return point.z + sign * step
+                # Before trusting a limit, look for a higher ridge from other starts.
+                inner, thorough, outside, closed = point, True, math.inf, False
+                continue
+            if point.root < critical:
+                inner, inside = point, distance
+                if distance >= self._reach:
+                    return sign * math.inf
+            else:
+                outside, closed = distance, point.reliable
+            furthest = min(outside, 3 * distance, self._reach)
+            halfway = (inside + outside) / 2 if outside < math.inf else furthest
+            distance = distance + step if inside < distance + step < furthest else halfway
+            if outside - inside < 1e-9 * self.se:
+                return inner.z if closed and abs(inner.root - critical) < 1e-3 else math.nan
+        return math.nan
+
+    def curve(self, low: float, high: float, points: int = 20) -> list[Point]:
+        """Points of the profile from `low` to `high`."""
+        found = [self.top]
+        for end in (low, high):
+            near = self.top
+            for anchor in np.linspace(self.top.z, end, points + 1)[1:]:
+                if (point := self.point(float(anchor), near)).reliable:
+                    found.append(near := point)
+        return sorted(found, key=lambda point: point.z)

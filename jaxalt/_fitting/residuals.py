@@ -1,0 +1,44 @@
+"""Residuals of a fitted model."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt._model.model import Model
+from jaxalt._numerics.compiling import kernel
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.data import Data
+from jaxalt._parts.profiles import Schedule
+
+
+@kernel(static=1)
+def _ages(model: Model, theta: Array, schedule: Schedule, time: Array) -> tuple[Array, Array]:
+    life = model._lifetime(list(theta))
+    inside = (time > 0) & (time < jnp.inf)
+    hazard = life.hazard_at(schedule, time, 1.0)
+    if life._tampered(len(schedule.starts)):
+        exposure = life.distribution.time_at(jnp.where(inside, hazard, 1.0), life.coefficients.values)
+    else:
+        exposure = life.clock(schedule, jnp.where(inside, time, 1.0)).exposure(life.coefficients)
+    return jnp.where(inside, exposure, time), hazard
+
+
+def ages(model: Model, theta: Array, data: Data) -> tuple[Array, Array]:
+    """The exposure and the cumulative hazard of each row at its entry, lower and upper times."""
+    entry = np.zeros_like(data.lower) if data.entry is None else data.entry
+    schedule = data._schedule(model._acceleration.stresses).take((None,))
+    return _ages(model, theta, schedule, np.array([entry, data.lower, data.upper]))
+
+
+def residuals_of(model: Model, theta: Array, data: Data) -> dict[str, Array]:
+    """The columns of `Fit.residuals`."""
+    exposure, hazard = ages(model, theta, data)
+    lower, upper = hazard[1:] - hazard[0]
+    width = upper - lower
+    with np.errstate(all="ignore"):
+        # One less the expected residual, given that it lies between the two ends.
+        share = np.where(width == 0, 1.0, np.where(width < 700, width / np.expm1(width), 0.0))
+    columns = {"status": data.status, "count": data.count.astype(int)}
+    columns |= {"exposure": exposure[1], "cox_snell": lower, "martingale": share - lower}
+    if data._has_intervals:
+        columns |= {"exposure_upper": exposure[2], "cox_snell_upper": upper}
+    return columns

@@ -1,0 +1,1 @@
+"""The stored formats, and the plain description of models and plans that they share."""

@@ -1,0 +1,95 @@
+"""Versioned files that are written whole or not at all, and hold no code."""
+
+import contextlib
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from jaxalt import __version__
+from jaxalt._display.report import FilePath
+from jaxalt._display.tables import json_text
+from jaxalt._errors import InputError
+
+VERSIONS = {"spec": 1, "fit": 1, "study": 1, "checkpoint": 1}
+
+
+def check_version(kind: str, version: Any, where: FilePath) -> None:
+    """Refuse a version of a format that this release does not know."""
+    if type(version) is not int or not 1 <= version <= VERSIONS[kind]:
+        raise InputError(
+            f"{where} is in version {version!r} of the {kind} format, and this jaxalt reads "
+            f"version {VERSIONS[kind]}. If a newer jaxalt wrote it, upgrade."
+        )
+
+
+@contextlib.contextmanager
+def _replacing(path: FilePath) -> Iterator[IO[bytes]]:
+    target = Path(path)
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {target}: there is no folder {target.parent}.")
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write(
+    path: FilePath, kind: str, content: Mapping[str, Any], arrays: Mapping[str, Any] | None = None
+) -> None:
+    """Store `content` as JSON, or with `arrays` as a NumPy archive that holds the JSON too."""
+    stamp = {"format": f"jaxalt {kind}", "version": VERSIONS[kind], "written_by": __version__}
+    header = json_text({**stamp, **content}).encode()
+    with _replacing(path) as stream:
+        if arrays is None:
+            stream.write(header)
+        else:
+            np.savez(stream, header=np.frombuffer(header, np.uint8), **arrays)
+
+
+@contextlib.contextmanager
+def reading(path: FilePath, *kinds: str) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
+    """A stored file's kind, content and arrays. Damage met while using them is an InputError."""
+    what = f"a saved jaxalt {' or '.join(kinds)}"
+    try:
+        with Path(path).open("rb") as stream:
+            arrays, zipped = {}, stream.read(2) == b"PK"
+            stream.seek(0)
+            if zipped:
+                with np.load(stream, allow_pickle=False) as archive:
+                    arrays = dict(archive)
+            content = json.loads(arrays.pop("header").tobytes() if zipped else stream.read())
+        kind = str(content.get("format")).removeprefix("jaxalt ")
+        if kind not in kinds:
+            raise InputError(f"{path} is not {what}.")
+        check_version(kind, content.get("version"), path)
+        yield kind, content, arrays
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged, or is not {what} ({error!r}).") from None
+
+
+_DAMAGE = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    EOFError,
+    RecursionError,
+    zipfile.BadZipFile,
+    zlib.error,
+)

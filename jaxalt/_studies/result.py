@@ -1,0 +1,169 @@
+"""The results of a Monte Carlo study."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxalt._display.report import FilePath, Report, Section
+from jaxalt._display.tables import Table, show_levels
+from jaxalt._engine.delta import WALD_METHODS
+from jaxalt._errors import InputError, Status, choice, probability
+from jaxalt._formats import storage
+from jaxalt._numerics.links import Link
+from jaxalt._numerics.precision import Array
+from jaxalt._studies.cell import Arrays, Cell, blank_arrays
+from jaxalt._studies.statistics import CAUSES, mean_covariance, percent, summarise
+
+_LEVELS = (0.95, 0.99)
+_ACCURACY = ("true", "mean", "median", "bias", "abs_rel_bias", "variance", "mse", "rel_error")
+
+
+class Study(Report):
+    """The replicates of a Monte Carlo study. `ja.study` makes one.
+
+    Over a grid, `table` covers every cell, and `select` or `cells` gives one cell's replicates.
+    `table`, `to_csv`, `to_json` and `to_latex` take `levels=(0.95, 0.99)`, and `method="wald"`
+    or `"wald_natural"`.
+    """
+
+    def __init__(self, title: str, cells: Sequence[Cell]) -> None:
+        self._title, self._cells = title, list(cells)
+
+    @property
+    def _cell(self) -> Cell:
+        if len(self._cells) > 1:
+            example = ", ".join(f"{k}={v!r}" for k, v in self._cells[0].labels.items())
+            raise InputError(
+                f"This study has {len(self._cells)} cells. Choose one with .select({example})."
+            )
+        return self._cells[0]
+
+    @property
+    def cells(self) -> list["Study"]:
+        """One study per cell of the grid, in the order of the table."""
+        return [Study(self._title, [cell]) for cell in self._cells]
+
+    def select(self, **labels: Any) -> "Study":
+        """The cells with the given labels from the table: `n`, `params` or `plan`."""
+        cells = [cell for cell in self._cells if labels.items() <= cell.labels.items()]
+        if not cells:
+            known = "; ".join(show_levels(cell.labels) for cell in self._cells[:10])
+            raise InputError(f"No cell has {labels}. The cells include: {known}.")
+        return Study(self._title, cells)
+
+    @property
+    def estimates(self) -> dict[str, Array]:
+        """Each parameter's and target's estimate per replicate, NaN where there is none."""
+        return {name: self._cell.natural(name)[0] for name in self._cell.links}
+
+    @property
+    def se(self) -> dict[str, Array]:
+        """The standard errors of `estimates`."""
+        return {name: self._cell.natural(name)[1] for name in self._cell.links}
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The true value of each parameter and target, NaN where it has none."""
+        return dict(self._cell.truth)
+
+    @property
+    def status(self) -> Array:
+        """The `Status` code of each replicate."""
+        return self._cell.arrays["status"]
+
+    @property
+    def ok(self) -> Array:
+        """Whether each replicate has an estimate."""
+        return self.status == Status.CONVERGED
+
+    @property
+    def loglik(self) -> Array:
+        """The maximum log-likelihood of each replicate."""
+        return self._cell.arrays["loglik"]
+
+    @property
+    def cov(self) -> Array:
+        """The parameters' estimated covariance matrix in each replicate."""
+        return self._cell.arrays["cov"]
+
+    @property
+    def mean_cov(self) -> Array:
+        """The mean of `cov` over the replicates that have an estimate."""
+        return mean_covariance(self._cell)
+
+    def save(self, path: FilePath) -> None:
+        """Write every replicate to a NumPy archive (.npz) without pickle, for `ja.load`."""
+        cells = [
+            {"labels": cell.labels, "setting": cell.setting, "truth": cell.truth}
+            | {"links": {name: dataclasses.asdict(link) for name, link in cell.links.items()}}
+            for cell in self._cells
+        ]
+        arrays = {f"{i}_{k}": v for i, cell in enumerate(self._cells) for k, v in cell.arrays.items()}
+        storage.write(path, "study", {"title": self._title, "cells": cells}, arrays)
+
+    def _table(self, *, levels: Sequence[float] = _LEVELS, method: str = "wald") -> Table:
+        levels = [probability("A level", level) for level in np.ravel(levels)]
+        choice("method for a study's limits", method, WALD_METHODS)
+        rows = [summarise(cell, k, levels, method) for cell in self._cells for k in cell.links]
+        return Table(rows, digits=4)
+
+    @property
+    def _keys(self) -> list[str]:
+        return [*self._cells[0].labels, "quantity"]
+
+    def _printed(self, table: Table) -> Table:
+        coverage = [k for k in table.columns if k.startswith("coverage") and "mcse" not in k]
+        return table.select([*self._keys, "true", "mean", "bias", "mse", "mean_se", *coverage, "used"])
+
+    def _facts(self) -> dict[str, Any]:
+        cells = [
+            {**cell.labels, "setting": cell.setting, "parameters": cell.parameters}
+            | {"mean_cov": mean_covariance(cell)}
+            for cell in self._cells
+        ]
+        return {"cells": cells}
+
+    def _sections(self, *, levels: Sequence[float] = _LEVELS, method: str = "wald") -> list[Section]:
+        table, keys = self._table(levels=levels, method=method), self._keys
+        parts = ("lower", "upper", "width", "coverage")
+        limits = [f"{part}_{percent(level)}" for level in levels for part in parts]
+        errors = ["bias", "variance", "mse", "mean_se", *limits[3::4]]
+        covariances = [
+            {**cell.labels, "": name, **{f"{k} ": x for k, x in zip(cell.parameters, row, strict=True)}}
+            for cell in self._cells
+            for name, row in zip(cell.parameters, mean_covariance(cell), strict=True)
+        ]
+        return [
+            self._title,
+            table.select([*keys, *_ACCURACY, "mean_se"], "Estimates"),
+            table.select([*keys, *limits], f"Mean confidence limits ({method})"),
+            table.select([*keys, *(f"{k}_mcse" for k in errors)], "Monte Carlo standard errors"),
+            Table(covariances, "Mean estimated covariance matrix", 4),
+            *self._losses(table),
+        ]
+
+    def _losses(self, table: Table) -> list[Section]:
+        causes = [k for k in (*CAUSES, "undefined") if any(row[k] for row in table.rows)]
+        if not causes:
+            return ["Every replicate has an estimate."]
+        keys = self._keys if "undefined" in causes else self._keys[:-1]
+        rows = table.select([*keys, "replicates", *causes]).rows
+        distinct = list({tuple(row.values()): row for row in rows}.values())
+        return [Table(distinct, "Replicates without an estimate, left out of the tables above")]
+
+
+def restore(content: Mapping[str, Any], arrays: Arrays) -> Study:
+    """The study that `Study.save` stored."""
+    cells = []
+    for index, cell in enumerate(content["cells"]):
+        links = {
+            name: Link(float(link["low"]), float(link["high"]), link["survival"])
+            for name, link in cell["links"].items()
+        }
+        truth = {k: math.nan if value is None else float(value) for k, value in cell["truth"].items()}
+        own = {name: arrays[f"{index}_{name}"] for name in blank_arrays(0, 0, 0)}
+        cells.append(Cell(cell["labels"], cell["setting"], links, truth, own))
+    return Study(content["title"], cells)

@@ -1,0 +1,152 @@
+"""Running a Monte Carlo study."""
+
+import contextlib
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxalt._display.report import FilePath
+from jaxalt._engine.blocks import Job
+from jaxalt._engine.scheduling import default_threads, run_locally, run_on, split
+from jaxalt._engine.sources import checked_replicate, simulated
+from jaxalt._errors import InputError, expect, whole
+from jaxalt._formats.description import describe
+from jaxalt._model.model import Model
+from jaxalt._model.objective import Objective, require_model
+from jaxalt._model.targets import Target
+from jaxalt._numerics.memory import require_memory
+from jaxalt._numerics.precision import Array, float64
+from jaxalt._studies import setup
+from jaxalt._studies.cell import Cell, blank_arrays
+from jaxalt._studies.checkpoint import Checkpoint
+from jaxalt._studies.result import Study
+
+
+@float64
+def study(
+    model: Objective,
+    params: Any,
+    plan: Any,
+    *,
+    replicates: int = 1000,
+    seed: int = 0,
+    targets: Mapping[str, Target] | None = None,
+    n: int | Sequence[int] | None = None,
+    fit_model: Objective | None = None,
+    truth: Mapping[str, float] | None = None,
+    multistart: bool = False,
+    checkpoint: FilePath | None = None,
+    executor: Any = None,
+    threads: int | None = None,
+    block_size: int | None = None,
+    progress: bool = False,
+) -> Study:
+    """Simulate a test many times, and fit each sample.
+
+    Replicate `i` depends only on `seed` and `i`. Every cell of a grid uses the same random numbers.
+
+    Args:
+        model: The model that makes the data.
+        params: The true parameters: a dict, or for a grid a list of dicts or a dict of named dicts.
+        plan: A `Plan`, or for a grid a list or a dict of named plans.
+        replicates: The number of tests in each cell.
+        seed: Selects the random numbers.
+        targets: Further quantities to estimate, by name.
+        n: Sample sizes to use in place of the plan's.
+        fit_model: The model to fit, if it is not `model`.
+        truth: True values by name, for quantities of `fit_model` that `model` does not define.
+        multistart: Search every replicate from many starts, as `fit` does. By default only those
+            that do not converge from the true values are.
+        checkpoint: A folder in which to keep finished blocks. Run the same study again to resume
+            it, or with more replicates to extend it.
+        executor: A Dask client on which to run the blocks.
+        threads: How many blocks run at once on this machine. The default is one per core.
+        block_size: Replicates per block. The default suits the backend and the sample size.
+        progress: Show a progress bar on standard error.
+    """
+    expect("model", model, Objective, 'a model, such as ja.Model("weibull")')
+    fitted, targets = require_model(model if fit_model is None else fit_model), targets or {}
+    if isinstance(fitted, Model) != isinstance(model, Model):
+        raise InputError("model and fit_model must both be a Model, or both be a CustomModel.")
+    replicates = whole("replicates", replicates)
+    threads = default_threads() if threads is None else whole("threads", threads)
+    block_size = None if block_size is None else whole("block_size", block_size)
+    sets = [(label, model._vector(each)) for label, each in setup.parameter_sets(params)]
+    plans, queries = setup.plans_of(model, plan, n), setup.queries_of(fitted, targets)
+    shape = len(fitted.parameters), len(queries)
+    each_takes = sum(array.nbytes for array in blank_arrays(1, *shape).values())
+    total = replicates * len(sets) * len(plans)
+    require_memory(f"The results of {total:,} replicates", total * each_takes)
+    checked_replicate(replicates - 1)
+
+    rooms = setup.capacities(model, [each for _, each in plans])
+    grid = list(itertools.product(sets, zip(plans, rooms, strict=True)))
+    # Every cell is checked before any of them compiles.
+    sources = [
+        simulated(model, theta, each, seed, fitted=fitted, capacity=room)
+        for (_, theta), ((_, each), room) in grid
+    ]
+    links = {**fitted._links, **{k: query.link for k, query in zip(targets, queries, strict=True)}}
+    common = {"model": model, "fit_model": fitted, "seed": seed, "multistart": multistart}
+    cells, tasks = [], []
+    for ((label, theta), ((plan_label, each), _)), source in zip(grid, sources, strict=True):
+        named = dict(zip(model.parameters, theta, strict=True))
+        setting = describe({**common, "params": named, "plan": each, "targets": [*targets.items()]})
+        true = setup.true_values(model, fitted, theta, targets, truth or {})
+        cells.append(Cell(label | plan_label, setting, links, true, blank_arrays(replicates, *shape)))
+        guess = setup.first_guess(model, fitted, theta, each)
+        tasks.append(setup.Task(Job(fitted, source, guess, bool(multistart)), queries))
+
+    _run(cells, tasks, checkpoint, executor, threads, block_size, progress)
+    fitted_as = "" if fitted == model else f", fitted as {fitted!r}"
+    return Study(f"{model!r}{fitted_as}\n{replicates:,} replicates per cell, seed {seed}", cells)
+
+
+def _probe(task: setup.Task) -> Array:
+    block = task.run(0, 8)
+    return np.column_stack([block["loglik"], block["theta"], block["z"]])
+
+
+def _run(
+    cells: list[Cell],
+    tasks: list[setup.Task],
+    folder: FilePath | None,
+    executor: Any,
+    threads: int,
+    block_size: int | None,
+    progress: bool,
+) -> None:
+    """Fill the cells' arrays."""
+    replicates = len(cells[0].arrays["status"])
+    with _progress_bar(replicates * len(cells), progress) as advance:
+        # Probing also compiles each kernel once, before several threads ask for it together.
+        probes = [_probe(task) for task in tasks if folder is not None or executor is None]
+        checkpoint = None if folder is None else Checkpoint(folder, cells, probes)
+        blocks = []
+        for index, (cell, task) in enumerate(zip(cells, tasks, strict=True)):
+            size = block_size or task.job.block_size(replicates, threads)
+            missing = checkpoint.restore(index, cell.arrays) if checkpoint else [(0, replicates)]
+            advance(replicates - sum(last - first for first, last in missing))
+            ranges = [block for gap in missing for block in split(*gap, size)]
+            blocks += [((index, *block), (task.run, *block)) for block in ranges]
+        results = run_locally(blocks, threads) if executor is None else run_on(executor, blocks)
+        with contextlib.closing(results):
+            for (index, first, last), block in results:
+                for name, array in cells[index].arrays.items():
+                    array[first:last] = block[name]
+                if checkpoint:
+                    checkpoint.store(index, first, last, block)
+                advance(last - first)
+
+
+@contextlib.contextmanager
+def _progress_bar(total: int, shown: bool) -> Any:
+    if not shown:
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=" fits", unit_scale=True) as bar:
+        yield bar.update

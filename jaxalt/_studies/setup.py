@@ -1,0 +1,150 @@
+"""From the arguments of a study to the work of each cell."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxalt._engine.blocks import Job
+from jaxalt._engine.delta import delta, delta_once
+from jaxalt._engine.sources import capacity_for, simulated
+from jaxalt._errors import InputError, Status, expect, unknown
+from jaxalt._model.custom import CustomModel
+from jaxalt._model.model import Model
+from jaxalt._model.objective import Objective
+from jaxalt._model.targets import LifeTarget, Query, Target, scalar_query
+from jaxalt._numerics.precision import Array, scalar, settings
+from jaxalt._parts.numbers import is_sequence
+from jaxalt._parts.plan import require_plan
+from jaxalt._studies.cell import Arrays
+
+# A smaller sample shares a larger one's compiled code while that wastes less than this factor.
+_MOST_PADDING = 6
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """A cell's fits and targets. It is all that a worker needs."""
+
+    job: Job
+    queries: tuple[Query, ...]
+
+    def run(self, first: int, last: int, device: Any = None) -> Arrays:
+        fits = self.job.fit(first, last, device)
+        z, se = np.empty((2, last - first, len(self.queries)))
+        with settings(device):
+            for index, query in enumerate(self.queries):
+                z[:, [index]], se[:, [index]] = delta(self.job.model, query, fits.theta, fits.cov)
+        return {**fits._asdict(), "z": z, "se": se}
+
+
+def labelled(what: str, given: Any, single: bool) -> list[tuple[dict[str, Any], Any]]:
+    """One value, a list or a dict of them, each with its label for the table."""
+    if single:
+        return [({}, given)]
+    items = given.items() if isinstance(given, Mapping) else enumerate(given, 1)
+    if not given:
+        raise InputError(f"{what} is empty.")
+    return [({what: key if isinstance(key, int) else str(key)}, value) for key, value in items]
+
+
+def parameter_sets(params: Any) -> list[tuple[dict[str, Any], Any]]:
+    """The parameter sets in one dict or fit, or in a list or dict of them."""
+    nested = isinstance(params, Mapping) and any(
+        isinstance(getattr(entry, "params", entry), Mapping) for entry in params.values()
+    )
+    return labelled("params", params, not (nested or isinstance(params, list | tuple)))
+
+
+def plans_of(model: Objective, plan: Any, n: Any) -> list[tuple[dict[str, Any], Any]]:
+    """Each plan at each sample size."""
+    if isinstance(model, CustomModel):
+        if n is not None:
+            raise InputError("For a CustomModel, give a list of plans in place of n=.")
+        return labelled("plan", plan, not isinstance(plan, list | dict))
+    sizes = list(n) if is_sequence(n) else [n]
+    if not sizes or len(set(sizes)) < len(sizes):
+        raise InputError(f"n must list each sample size once; got {n!r}.")
+    plans = [
+        (label, require_plan(each) if size is None else require_plan(each)._with_n(size))
+        for label, each in labelled("plan", plan, not isinstance(plan, list | tuple | Mapping))
+        for size in sizes
+    ]
+    return [({**label, "n": each.n}, each) for label, each in plans]
+
+
+def capacities(model: Objective, plans: Sequence[Any]) -> list[int | None]:
+    """Rows to reserve for each plan, shared where that saves compiling."""
+    if isinstance(model, CustomModel):
+        return [None] * len(plans)
+    shared, room = {}, math.inf
+    for size in sorted({max(plan.units) for plan in plans}, reverse=True):
+        if room > max(_MOST_PADDING * size, 104):
+            room = capacity_for(size)
+        shared[size] = int(room)
+    return [shared[max(plan.units)] for plan in plans]
+
+
+def queries_of(fitted: Objective, targets: Mapping[str, Target]) -> tuple[Query, ...]:
+    """The targets of a study, checked."""
+    expect("targets", targets, Mapping, 'a dict such as {"b10": ja.Quantile(0.1, at=...)}')
+    for name in targets:
+        if not isinstance(name, str) or name in fitted.parameters:
+            raise InputError(f"A target needs a name that is text and no parameter's; got {name!r}.")
+    return tuple(scalar_query(fitted, target) for target in targets.values())
+
+
+def first_guess(model: Objective, fitted: Objective, theta: Sequence[float], plan: Any) -> Array:
+    """Where fits start: the truth, or under another model the middle of a few pilot fits.
+
+    The pilot has its own fixed seed, so that it is the same for every block and every study.
+    """
+    if fitted == model:
+        return np.array(theta)
+    source = simulated(model, theta, plan, 0, fitted=fitted)
+    pilot = Job(fitted, source, np.full(len(fitted.parameters), np.nan)).fit(0, 5)
+    found = pilot.theta[pilot.status == Status.CONVERGED]
+    return found[np.argsort(found[:, -1])[len(found) // 2]] if len(found) else pilot.theta[0]
+
+
+def _means_the_same(model: Objective, fitted: Objective, name: str) -> bool:
+    """Whether a parameter of the fitted model is also one of the model that made the data."""
+    if not (isinstance(model, Model) and isinstance(fitted, Model)):
+        return model == fitted
+    role = fitted._roles()[fitted.parameters.index(name)]
+    same = {"shape": model.family == fitted.family, "slope": model.acceleration == fitted.acceleration}
+    return same.get(role, all(same.values()))
+
+
+def true_values(
+    model: Objective,
+    fitted: Objective,
+    theta: Sequence[float],
+    targets: Mapping[str, Target],
+    given: Mapping[str, float],
+) -> dict[str, float]:
+    """What each estimate is measured against: NaN where the true model has no such quantity."""
+    named = model._named(theta)
+    truth = {
+        name: named.get(name, math.nan) if _means_the_same(model, fitted, name) else math.nan
+        for name in fitted.parameters
+    }
+    for name, target in targets.items():
+        # A property of life is the true model's. A function of parameters is the fitted model's.
+        own = isinstance(target, LifeTarget)
+        source, point = (model, theta) if own else (fitted, [truth[k] for k in fitted.parameters])
+        try:
+            query = scalar_query(source, target)
+        except InputError:
+            truth[name] = math.nan
+        else:
+            linked = delta_once(source, query, np.array(point), np.eye(len(point)))
+            truth[name] = float(linked.natural(query.link)[0][0])
+    expect("truth", given, Mapping, "a dict of true values by name")
+    for name, value in given.items():
+        if name not in truth:
+            raise unknown("quantity in truth", name, truth)
+        truth[name] = scalar(f"The true {name!r}", value)
+    return truth

@@ -1,0 +1,77 @@
+"""What a study's replicates say about an estimator, with Monte Carlo standard errors (`_mcse`)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxalt._engine.delta import Linked, critical_value
+from jaxalt._errors import Status
+from jaxalt._numerics.precision import Array
+from jaxalt._studies.cell import Cell
+
+CAUSES = {status.name.lower(): status for status in Status if status != Status.CONVERGED}
+
+
+def percent(level: float) -> str:
+    """A level as it appears in column names."""
+    return f"{100 * level:.10g}"
+
+
+def _mean(values: Array) -> tuple[float, float]:
+    count = len(values)
+    error = values.std(ddof=1) / math.sqrt(count) if count > 1 else math.nan
+    return float(values.mean()) if count else math.nan, float(error)
+
+
+def _median(values: Array) -> tuple[float, float]:
+    if len(values) < 2:
+        return _mean(values)
+    # The order statistics one binomial standard deviation either side span two standard errors.
+    low, median, high = np.quantile(values, 0.5 + np.array([-0.5, 0, 0.5]) / math.sqrt(len(values)))
+    return float(median), float(high - low) / 2
+
+
+def _accuracy(estimate: Array, se: Array, truth: float) -> dict[str, tuple[float, float]]:
+    count, (mean, error) = len(estimate), _mean(estimate)
+    mse, mse_error = _mean((estimate - truth) ** 2)
+    size = abs(truth) or math.nan
+    return {
+        "mean": (mean, error),
+        "median": _median(estimate),
+        "bias": (mean - truth, error + 0 * truth),
+        "abs_rel_bias": (abs(mean - truth) / size, error / size),
+        "variance": _mean((estimate - mean) ** 2 * (count / (count - 1) if count > 1 else math.nan)),
+        "mse": (mse, mse_error),
+        "rel_error": (math.sqrt(mse) / size, mse_error / (2 * size * math.sqrt(mse or math.nan))),
+        "mean_se": _mean(se),
+    }
+
+
+def summarise(cell: Cell, name: str, levels: Sequence[float], method: str) -> dict[str, Any]:
+    """One row of the table, over the replicates in which `name` has an estimate."""
+    estimate, se = cell.natural(name)
+    used, truth = np.isfinite(estimate) & np.isfinite(se), cell.truth[name]
+    linked = Linked(*(array[used] for array in cell.linked(name)))
+    with np.errstate(all="ignore"):
+        figures = _accuracy(estimate[used], se[used], truth)
+        for level in levels:
+            lower, upper = linked.limits(cell.links[name], critical_value(level), method)
+            covered = ((lower <= truth) & (truth <= upper)) + (math.nan if truth != truth else 0.0)
+            parts = {"lower": lower, "upper": upper, "width": upper - lower, "coverage": covered}
+            figures |= {f"{key}_{percent(level)}": _mean(part) for key, part in parts.items()}
+    counts = np.bincount(cell.arrays["status"], minlength=len(Status))
+    row = {**cell.labels, "quantity": name, "true": truth}
+    row |= {key: value for key, (value, _) in figures.items()}
+    row |= {"replicates": len(used), "used": int(used.sum())}
+    row |= {cause: int(counts[status]) for cause, status in CAUSES.items()}
+    row["undefined"] = int(counts[Status.CONVERGED] - used.sum())
+    return row | {f"{key}_mcse": error for key, (_, error) in figures.items()}
+
+
+def mean_covariance(cell: Cell) -> Array:
+    """The mean of the replicates' estimated covariance matrices."""
+    ok = cell.arrays["status"] == Status.CONVERGED
+    with np.errstate(all="ignore"):
+        return cell.arrays["cov"].sum(axis=0, where=ok[:, None, None]) / ok.sum()
