@@ -12,7 +12,7 @@ from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
 from jaxalt._engine.sources import BYTES_PER_ROW, Source
 from jaxalt._errors import Status
 from jaxalt._model.objective import Objective
-from jaxalt._numerics.compiling import kernel, map_first, on_cpu, pad
+from jaxalt._numerics.compiling import in_batches, kernel, map_first, on_cpu, pad, take
 from jaxalt._numerics.precision import Array, settings
 
 # Nearly all fits from the true values need 4 to 8 steps. The rest are finished apart, so that
@@ -62,7 +62,7 @@ def batch_shape(rows: int) -> tuple[int, int]:
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """Replicates of `source` to be fitted with `model`, first from the parameters `guess`."""
+    """Replicates of `source` to be fitted with `model`, first from `guess` unless it is NaN."""
 
     model: Objective
     source: Source
@@ -77,16 +77,15 @@ class Job:
     def _run(self, replicates: Array, u: Array, limit: int, quasi_newton: bool = False) -> Attempt:
         """One attempt per replicate, from the coordinates `u`, or from the guess if None."""
         lanes, width = batch_shape(self.source.rows)
-        theta = np.broadcast_to(self.guess, (width, len(self.guess)))
-        parts = []
-        for first in range(0, len(replicates), width):
-            chosen = slice(first, first + width)
-            count = len(replicates[chosen])
-            tickets = pad(self.source.tickets(replicates[chosen]), width)
-            start = Start(theta if u is None else pad(u[chosen], width), theta, np.full(width, u is None))
-            result = fit_lanes(self.model, lanes, quasi_newton, self.source, tickets, start, count, limit)
-            parts.append([array[:count] for array in result])
-        return Attempt(*map(np.concatenate, zip(*parts, strict=True)))
+        theta = np.tile(self.guess, (len(replicates), 1))
+        natural = np.full(len(theta), u is None and not np.isnan(self.guess).any())
+        starts = Start(np.zeros_like(theta) if u is None else u, theta, natural)
+
+        def run(batch: tuple[Array, Start], count: int) -> Attempt:
+            tickets = pad(self.source.tickets(batch[0][:count]), width)
+            return fit_lanes(self.model, lanes, quasi_newton, self.source, tickets, batch[1], count, limit)
+
+        return in_batches(run, (replicates, starts), width)
 
     def fit(self, first: int, last: int, device: Any = None) -> Fits:
         """Fit replicates `first` to `last`, exclusive. It is safe to call from any thread."""
@@ -100,8 +99,7 @@ class Job:
                 def run(problems: Array, u: Array, quasi_newton: bool) -> Attempt:
                     return self._run(replicates[hard[problems]], u, MOST_ITERATIONS, quasi_newton)
 
-                known = Attempt(*(array[hard] for array in best))
-                overwrite(best, hard, search(run, self.model._roles(), len(hard), known))
+                overwrite(best, hard, search(run, self.model._roles(), len(hard), take(best, hard)))
         overflowed = ~np.isfinite(best.cov).all(axis=(1, 2)) & (best.status == Status.CONVERGED)
         best.status[overflowed] = Status.NOT_FINITE
         for array in (best.theta, best.cov, best.loglik):

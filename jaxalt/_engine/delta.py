@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import Query
-from jaxalt._numerics.compiling import kernel, pad
+from jaxalt._numerics.compiling import in_batches, kernel, take
 from jaxalt._numerics.links import Link
 from jaxalt._numerics.precision import Array
 
@@ -79,15 +79,13 @@ def delta(model: Objective, query: Query, theta: Array, cov: Array) -> Linked:
         linked = parameter(query.link, theta, cov, model.parameters.index(query.kind))
         return Linked(linked.z[:, None], linked.se[:, None])
     result = np.full((2, len(theta), int(np.prod(query.shape))), np.nan)
-    fitted = np.flatnonzero(~np.isnan(theta[:, 0]))
-    for first in range(0, len(fitted), _WIDTH):
-        rows = fitted[first : first + _WIDTH]
-        part = delta_lanes(model, query, pad(theta[rows], _WIDTH), pad(cov[rows], _WIDTH))
-        result[:, rows] = np.array(part)[:, : len(rows)]
+    if len(fitted := np.flatnonzero(~np.isnan(theta[:, 0]))):
+        fits = theta[fitted], cov[fitted]
+        result[:, fitted] = in_batches(lambda x, _: delta_lanes(model, query, *x), fits, _WIDTH)
     return Linked(*result)
 
 
 def delta_once(model: Objective, query: Query, theta: Array, cov: Array) -> Linked:
     """A target's elements at a single fit, without the cost of a padded batch."""
     run = delta if isinstance(query.kind, str) else delta_lanes
-    return Linked(*(array[0] for array in run(model, query, theta[None], cov[None])))
+    return take(run(model, query, theta[None], cov[None]), 0)

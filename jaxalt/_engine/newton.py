@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt._errors import Status
-from jaxalt._numerics.linalg import Factor, factor, second_order
+from jaxalt._numerics.linalg import WRITTEN_OUT, Factor, factor, second_order
 from jaxalt._numerics.precision import Array
 
 # A maximum needs a Newton step this short, in coordinates and in squared standard errors.
@@ -26,18 +26,27 @@ _RUNNING = -1
 
 
 class _Point(NamedTuple):
-    u: list[Array]
+    # Lists of scalars in a small problem, and arrays in a large one.
+    u: Array
     value: Array
-    gradient: list[Array]
-    information: list[list[Array]]
+    gradient: Array
+    information: Array
 
     # The loop holds a point as one vector. As separate scalars, each would get its own compiled
     # copy of the test that accepts them all.
     def pack(self) -> Array:
-        return jnp.stack(jax.tree.leaves(self))
+        return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(self)])
+
+    @property
+    def diagonal(self) -> Sequence[Array]:
+        rows = self.information
+        return [row[-1] for row in rows] if isinstance(rows, list) else jnp.diag(rows)
 
     @staticmethod
     def unpack(vector: Array, size: int) -> "_Point":
+        if size > WRITTEN_OUT:
+            u, value, gradient, information = jnp.split(vector, [size, size + 1, 2 * size + 1])
+            return _Point(u, value[0], gradient, information.reshape(size, size))
         entries = iter(vector)
         u, (value,), gradient, *rows = (
             [next(entries) for _ in range(length)] for length in (size, 1, size, *range(1, size + 1))
@@ -77,8 +86,8 @@ def _propose(point: _Point, radius: Array) -> tuple[Array, Array, Array, Array]:
     plain = factor(point.information)
     newton = plain.solve(point.gradient)
     size, gain = _largest(newton), _dot(point.gradient, newton)
-    variances = [plain.inverse(i, i) for i in range(len(newton))]
-    inflation = _largest([v * point.information[i][i] for i, v in enumerate(variances)])
+    variances = plain.variances()
+    inflation = _largest([a * b for a, b in zip(variances, point.diagonal, strict=True)])
     curved = plain.definite & (sum(variances) < _MOST_VARIANCE) & (inflation < _MOST_INFLATION)
     converged = curved & (size < STEP_TOLERANCE) & (gain < GAIN_TOLERANCE)
 
@@ -96,7 +105,7 @@ def _propose(point: _Point, radius: Array) -> tuple[Array, Array, Array, Array]:
 def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Array:
     point = _Point.unpack(state.point, len(state.step))
     distance = _largest(point.u)
-    diagonal = _largest([row[-1] for row in point.information])
+    diagonal = _largest(point.diagonal)
     level = _largest(point.gradient) < 1e-5 * (1 + jnp.sqrt(diagonal))
     # Long steps that gain almost nothing mark a likelihood that rises toward a limit. A ridge
     # that is level from the start is reached without them.
@@ -118,13 +127,12 @@ def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Arr
 
 def ascend(function: Callable[[list[Array]], Array], start: list[Array], limit: Array) -> Ascent:
     """Maximise `function` in at most `limit` steps, each of which evaluates it once."""
-
     size = len(start)
 
     def iterate(state: _State) -> _State:
         u, before = list(state.point[:size] + state.step), state.point[size]
         value, gradient, hessian = second_order(function, u)
-        trial = _Point(u, value, gradient, [[-entry for entry in row] for row in hessian]).pack()
+        trial = _Point(u, value, gradient, jax.tree.map(jnp.negative, hessian)).pack()
         accept = jnp.isfinite(trial).all() & ((trial[size] > before) | state.trusted)
         point = jnp.where(accept, trial, state.point)
 
@@ -138,8 +146,8 @@ def ascend(function: Callable[[list[Array]], Array], start: list[Array], limit: 
         return state._replace(status=_verdict(state, converged, spent, limit))
 
     zero, none = jnp.zeros(()), jnp.zeros((), jnp.int32)
-    zeros = [zero] * size
-    blank = _Point(start, zero - jnp.inf, zeros, [zeros[: i + 1] for i in range(size)]).pack()
+    curvatures = size * size if size > WRITTEN_OUT else size * (size + 1) // 2
+    blank = _Point(start, zero - jnp.inf, jnp.zeros(size), jnp.zeros(curvatures)).pack()
     initial = _State(blank, jnp.zeros(size), zero != 0, zero + _FIRST_RADIUS, none, none, none + _RUNNING)
     end = lax.while_loop(lambda state: state.status == _RUNNING, iterate, initial)
     point = _Point.unpack(end.point, size)

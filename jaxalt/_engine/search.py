@@ -8,10 +8,12 @@ import numpy as np
 
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import Status
+from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array
 
 # Attempts whose log-likelihoods differ by less than this have found the same thing.
 _SAME = 1e-7
+_KINDS = ("scale", "slope", "shape")
 
 # (problem indices, a start for each, whether L-BFGS goes first) -> an attempt for each
 Run = Callable[[Array, Array, bool], Attempt]
@@ -40,9 +42,6 @@ def _starts(roles: tuple[str, ...]) -> tuple[Array, Array]:
     return np.array(near), np.array([*scattered, *outer])
 
 
-_KINDS = ("scale", "slope", "shape")
-
-
 def _try_all(run: Run, problems: Array, starts: Array, quasi_newton: bool = False) -> Attempt:
     """Attempts with leading axes (problem, start). `starts` is shared, or given per problem."""
     starts = np.broadcast_to(starts, (len(problems), *starts.shape[-2:]))
@@ -59,11 +58,7 @@ def _best(tried: Attempt) -> Attempt:
     """The highest attempt of each problem. A local maximum below a runaway is no estimate."""
     top = tried.loglik >= tried.loglik.max(axis=1, keepdims=True) - _SAME
     choice = np.argmin(np.where(top, tried.status, len(Status)), axis=1)
-    return Attempt(*(array[np.arange(len(choice)), choice] for array in tried))
-
-
-def _take(attempts: Attempt, index: Array) -> Attempt:
-    return Attempt(*(array[index] for array in attempts))
+    return take(tried, (np.arange(len(choice)), choice))
 
 
 def overwrite(attempts: Attempt, index: Array, better: Attempt) -> None:
@@ -77,15 +72,15 @@ def search(run: Run, roles: list[str], count: int, known: Attempt | None = None)
     near, wide = _starts(tuple(roles))
     tried = _try_all(run, np.arange(count), near)
     if known is not None:
-        tried = _join(Attempt(*(array[:, None] for array in known)), tried)
+        tried = _join(take(known, np.s_[:, None]), tried)
     best = _best(tried)
     agreed = (tried.loglik >= best.loglik[:, None] - _SAME) & (tried.status == best.status[:, None])
     unsure = np.flatnonzero(~agreed.all(axis=1) | (best.status >= Status.ITERATION_LIMIT))
     if len(unsure):
-        overwrite(best, unsure, _best(_join(_take(tried, unsure), _try_all(run, unsure, wide))))
+        overwrite(best, unsure, _best(_join(take(tried, unsure), _try_all(run, unsure, wide))))
     stuck = np.flatnonzero(best.status == Status.ITERATION_LIMIT)
     if len(stuck):
-        so_far = _take(best, stuck[:, None])
+        so_far = take(best, stuck[:, None])
         starts = np.concatenate([so_far.u, 0 * so_far.u], axis=1)
         overwrite(best, stuck, _best(_join(so_far, _try_all(run, stuck, starts, True))))
     return best

@@ -59,8 +59,7 @@ def solve(
     if quasi_newton:
         first = minimise(lambda u: -value(list(u)), first, 4 * limit, reach=2.0).x
     ascent = ascend(value, list(first), limit)
-    u, size = ascent.u, len(first)
-    spread = jnp.array([[ascent.curvature.inverse(i, j) for j in range(size)] for i in range(size)])
+    u, spread = ascent.u, ascent.curvature.inverse()
     # At a maximum the score is zero, so the covariance transforms by the Jacobian alone.
     jacobian = jax.jacfwd(natural)(u)
     half = jnp.sum(jacobian[:, :, None] * spread[None], axis=1)

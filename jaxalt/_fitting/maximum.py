@@ -1,15 +1,16 @@
 """The search for one sample's maximum, optionally with a target pulled toward a value."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxalt._engine.search import Run, search
+from jaxalt._engine.search import search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
 from jaxalt._errors import Status
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import Query
-from jaxalt._numerics.compiling import kernel, map_first, pad
+from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
 from jaxalt._numerics.precision import Array
 
 _WIDTH = 16
@@ -47,20 +48,18 @@ class Problem(NamedTuple):
 
     def attempt(self, points: Array, *, natural: bool = False, quasi_newton: bool = False) -> Attempt:
         """One attempt from each row of `points`: coordinates, or parameters if `natural`."""
-        parts = []
-        for first in range(0, len(points), _WIDTH):
-            chosen = points[first : first + _WIDTH]
-            starts = Start(*[pad(chosen, _WIDTH)] * 2, np.full(_WIDTH, natural))
-            found = _attempts(self.model, quasi_newton, self.sample, self.spring, starts, len(chosen))
-            parts.append([array[: len(chosen)] for array in found])
-        return Attempt(*map(np.concatenate, zip(*parts, strict=True)))
+        run = functools.partial(_attempts, self.model, quasi_newton, self.sample, self.spring)
+        return in_batches(run, Start(points, points, np.full(len(points), natural)), _WIDTH)
 
     def maximise(self, known: Attempt | None = None) -> Attempt:
         """The best attempt from many starts, counting one that is already `known`."""
-        run: Run = lambda _, u, quasi_newton: self.attempt(u, quasi_newton=quasi_newton)  # noqa: E731
+
+        def run(problems: Array, u: Array, quasi_newton: bool) -> Attempt:
+            return self.attempt(u, quasi_newton=quasi_newton)
+
         best = search(run, self.model._roles(), 1, known)
         if best.status[0] == Status.CONVERGED:
             # The curvature was taken one short step before the end. This takes it at the end.
             polished = self.attempt(best.u)
             best = polished if polished.status[0] == Status.CONVERGED else best
-        return Attempt(*(array[0] for array in best))
+        return take(best, 0)

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxalt._engine.delta import delta_once
-from jaxalt._engine.solver import Attempt
 from jaxalt._errors import FitError, Status
 from jaxalt._fitting.maximum import Problem, Spring
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import Query
+from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array
 
 _MOST_POINTS = 80
@@ -50,7 +50,7 @@ class Profile:
         spring = Spring(self._query, np.float64(anchor), np.float64(stiffness))
         problem = Problem(self._model, self._sample, spring)
         known = problem.attempt(near.theta[None], natural=True)
-        found = Attempt(*(array[0] for array in known))
+        found = take(known, 0)
         if thorough or found.status >= Status.ITERATION_LIMIT:
             found = problem.maximise(known)
         z = float(delta_once(self._model, self._query, found.theta, self._cov).z[0])

@@ -73,7 +73,24 @@ def bucket(size: int, smallest: int = 64) -> int:
 
 def pad(array: Array, length: int) -> Array:
     """`array` extended along its first axis with copies of its first entry, which is valid."""
+    if len(array) == length:
+        return array
     return np.concatenate([array, np.repeat(array[:1], length - len(array), axis=0)])
+
+
+def in_batches(function: Callable[[Any, int], Any], items: Any, width: int) -> Any:
+    """`function(batch, count)` over `items`, in batches padded to `width` so that it compiles once."""
+    length, parts = len(jax.tree.leaves(items)[0]), []
+    for first in range(0, length, width):
+        count = min(width, length - first)
+        batch = jax.tree.map(lambda x, at=first: pad(x[at : at + width], width), items)
+        parts.append(jax.tree.map(lambda x, count=count: x[:count], function(batch, count)))
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
+
+
+def take(tree: Any, index: Any) -> Any:
+    """Part of every array in a tree, by its first axis."""
+    return jax.tree.map(lambda array: array[index], tree)
 
 
 def map_first(function: Callable[[Any], Any], items: Any, count: Array, lanes: int) -> Any:

@@ -1,10 +1,13 @@
 """Small symmetric systems, written out so that they fuse across a batch."""
 
+import dataclasses
+import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxalt._numerics.precision import Array
 
@@ -12,46 +15,112 @@ from jaxalt._numerics.precision import Array
 WRITTEN_OUT = 6
 
 
-class Factor(NamedTuple):
-    """A = L D L^T with unit lower triangular L, held as the inverse of L and of D."""
+class Factor(Protocol):
+    """A symmetric matrix A = L D L^T, with L unit lower triangular."""
 
-    inverse_lower: list[list[Array]]
-    inverse_pivots: list[Array]
+    @property
+    def definite(self) -> Array:
+        """Whether A is positive definite."""
+
+    def solve(self, vector: Sequence[Array]) -> Sequence[Array]:
+        """A^-1 vector."""
+
+    def variances(self) -> Sequence[Array]:
+        """The diagonal of A^-1."""
+
+    def inverse(self) -> Array:
+        """A^-1."""
+
+    def log_determinant(self) -> Array:
+        """log det A."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Scalars:
+    # The inverses of L, below its diagonal, and of D.
+    rows: list[list[Array]]
+    pivots: list[Array]
     definite: Array
 
-    def solve(self, vector: Sequence[Array]) -> list[Array]:
-        """A^-1 vector."""
-        rows, size = self.inverse_lower, len(vector)
+    def solve(self, vector: Sequence[Array]) -> Sequence[Array]:
+        rows, size = self.rows, len(vector)
         middle = [
-            self.inverse_pivots[i] * (vector[i] + sum(rows[i][j] * vector[j] for j in range(i)))
+            self.pivots[i] * (vector[i] + sum(rows[i][j] * vector[j] for j in range(i)))
             for i in range(size)
         ]
         return [
-            middle[j] + sum(rows[i][j] * middle[i] for i in range(j + 1, size))
-            for j in range(size)
+            middle[j] + sum(rows[i][j] * middle[i] for i in range(j + 1, size)) for j in range(size)
         ]
 
-    def inverse(self, i: int, j: int) -> Array:
-        """Entry (i, j) of A^-1."""
-        rows = [[*row, 1.0] for row in self.inverse_lower]
-        return sum(
-            rows[k][i] * rows[k][j] * self.inverse_pivots[k] for k in range(max(i, j), len(rows))
-        )
+    def _entry(self, i: int, j: int) -> Array:
+        rows = [[*row, 1.0] for row in self.rows]
+        return sum(rows[k][i] * rows[k][j] * self.pivots[k] for k in range(i, len(rows)))
+
+    def variances(self) -> Sequence[Array]:
+        return [self._entry(i, i) for i in range(len(self.rows))]
+
+    def inverse(self) -> Array:
+        size, entry = len(self.rows), functools.cache(self._entry)
+        entries = [entry(max(i, j), min(i, j)) for i in range(size) for j in range(size)]
+        return jnp.stack(entries).reshape(size, size)
+
+    def log_determinant(self) -> Array:
+        return -jnp.log(jnp.stack(self.pivots)).sum()
 
 
-def factor(lower: Sequence[Sequence[Array]], shift: Array | None = None) -> Factor:
-    """Factor the matrix whose lower triangle is given.
+@dataclasses.dataclass(frozen=True)
+class _Arrays:
+    # The inverses of L and of D.
+    rows: Array
+    pivots: Array
 
-    With a `shift`, it is added to the diagonal and each pivot is kept at least that large in
-    size and positive: the result is then a definite matrix near the given one, fit for
-    choosing a direction but not for a covariance.
+    @property
+    def definite(self) -> Array:
+        return jnp.all((self.pivots > 0) & (self.pivots < jnp.inf))
+
+    def solve(self, vector: Sequence[Array]) -> Sequence[Array]:
+        return self.rows.T @ (self.pivots * (self.rows @ jnp.asarray(vector)))
+
+    def variances(self) -> Sequence[Array]:
+        return self.pivots @ self.rows**2
+
+    def inverse(self) -> Array:
+        return self.rows.T @ (self.pivots[:, None] * self.rows)
+
+    def log_determinant(self) -> Array:
+        return -jnp.log(self.pivots).sum()
+
+
+def _factor_arrays(matrix: Array, pivot_of: Callable[[Array], Array]) -> _Arrays:
+    size = len(matrix)
+
+    def eliminate(work: Array, k: Array) -> tuple[Array, Array]:
+        pivot = 1 / pivot_of(work[k, k])
+        ratios = jnp.where(jnp.arange(size) > k, work[:, k] * pivot, 0.0)
+        return work - ratios[:, None] * work[k], pivot
+
+    work, pivots = lax.scan(eliminate, jnp.hstack([matrix, jnp.eye(size)]), jnp.arange(size))
+    return _Arrays(work[:, size:], pivots)
+
+
+def factor(matrix: Any, shift: Array | None = None) -> Factor:
+    """Factor a symmetric matrix. A small one may be given as the rows of its lower triangle.
+
+    With a `shift`, each pivot is made positive and then raised by it. The result is a definite
+    matrix near the given one, fit for choosing a direction but not for a covariance.
     """
-    size = len(lower)
-    work = [list(row) for row in lower]
+
+    def pivot_of(entry: Array) -> Array:
+        return entry if shift is None else jnp.abs(entry) + shift
+
+    size = len(matrix)
+    if size > WRITTEN_OUT:
+        return _factor_arrays(matrix, pivot_of)
+    work = [[matrix[i][j] for j in range(i + 1)] for i in range(size)]
     inverse: list[list[Array]] = [[] for _ in range(size)]
     pivots, definite = [], True
     for k in range(size):
-        pivot = work[k][k] if shift is None else jnp.abs(work[k][k]) + shift
+        pivot = pivot_of(work[k][k])
         definite = definite & (pivot > 0)
         pivots.append(1 / pivot)
         for i in range(k + 1, size):
@@ -59,27 +128,24 @@ def factor(lower: Sequence[Sequence[Array]], shift: Array | None = None) -> Fact
             for j in range(k + 1, i + 1):
                 work[i][j] = work[i][j] - ratio * work[j][k]
             inverse[i] = [inverse[i][j] - ratio * inverse[k][j] for j in range(k)] + [-ratio]
-    return Factor(inverse, pivots, definite)
+    return _Scalars(inverse, pivots, definite)
 
 
-def triangle(matrix: Array) -> list[list[Array]]:
-    """The lower triangle of a matrix, as rows of scalars."""
-    return [[matrix[i, j] for j in range(i + 1)] for i in range(len(matrix))]
+def second_order(function: Callable[[list[Array]], Array], point: list[Array]) -> tuple[Array, Any, Any]:
+    """Value, gradient and Hessian by forward over reverse mode, in the form that `factor` takes.
 
-
-def second_order(
-    function: Callable[[list[Array]], Array], point: list[Array]
-) -> tuple[Array, list[Array], list[list[Array]]]:
-    """Value, gradient and the Hessian's lower triangle, by forward over reverse mode.
-
-    Each coordinate is pushed through alone, so that terms which do not depend on it are never
-    computed. The compiler merges the repeated value and gradient into one pass.
+    Each of a few coordinates is pushed through alone, so that terms which do not depend on it are
+    never computed. The compiler merges the repeated value and gradient into one pass.
     """
     first = jax.jit(jax.value_and_grad(function), inline=True)
     if len(point) > WRITTEN_OUT:
-        value, gradient = first(point)
-        hessian = jax.jacfwd(lambda x: jnp.stack(first(list(x))[1]))(jnp.stack(point))
-        return value, gradient, triangle(hessian)
+
+        def stacked(x: Array) -> tuple[Array, tuple[Array, Array]]:
+            value, gradient = first(list(x))
+            return jnp.stack(gradient), (value, jnp.stack(gradient))
+
+        hessian, (value, gradient) = jax.jacfwd(stacked, has_aux=True)(jnp.stack(point))
+        return value, gradient, hessian
     rows = []
     for i, coordinate in enumerate(point):
         (value, gradient), (_, column) = jax.jvp(

@@ -33,8 +33,14 @@ def _median(values: Array) -> tuple[float, float]:
     return float(median), float(high - low) / 2
 
 
+def sample_variance(values: Array) -> tuple[float, float]:
+    """The unbiased variance, and its standard error."""
+    count = len(values)
+    return _mean((values - _mean(values)[0]) ** 2 * (count / (count - 1) if count > 1 else math.nan))
+
+
 def _accuracy(estimate: Array, se: Array, truth: float) -> dict[str, tuple[float, float]]:
-    count, (mean, error) = len(estimate), _mean(estimate)
+    mean, error = _mean(estimate)
     mse, mse_error = _mean((estimate - truth) ** 2)
     size = abs(truth) or math.nan
     return {
@@ -42,7 +48,7 @@ def _accuracy(estimate: Array, se: Array, truth: float) -> dict[str, tuple[float
         "median": _median(estimate),
         "bias": (mean - truth, error + 0 * truth),
         "abs_rel_bias": (abs(mean - truth) / size, error / size),
-        "variance": _mean((estimate - mean) ** 2 * (count / (count - 1) if count > 1 else math.nan)),
+        "variance": sample_variance(estimate),
         "mse": (mse, mse_error),
         "rel_error": (math.sqrt(mse) / size, mse_error / (2 * size * math.sqrt(mse or math.nan))),
         "mean_se": _mean(se),

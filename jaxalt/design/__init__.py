@@ -1,0 +1,23 @@
+"""Optimal test plans, found by differentiating a plan's precision."""
+
+from jaxalt.design._compromise import compromise
+from jaxalt.design._criteria import GAV, Trace, Variance, WeightedSum
+from jaxalt.design._evaluation import evaluate, information, sample_size
+from jaxalt.design._optimizing import assess, optimize
+from jaxalt.design._result import Design
+from jaxalt.design._sensitivity import sensitivity
+
+__all__ = [
+    "GAV",
+    "Design",
+    "Trace",
+    "Variance",
+    "WeightedSum",
+    "assess",
+    "compromise",
+    "evaluate",
+    "information",
+    "optimize",
+    "sample_size",
+    "sensitivity",
+]

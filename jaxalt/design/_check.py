@@ -1,0 +1,53 @@
+"""A plan's large-sample precision beside that of simulated tests."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxalt._display.report import Report, Section
+from jaxalt._display.tables import Table
+from jaxalt._model.model import Model
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.plan import Plan
+from jaxalt._studies.result import Study
+from jaxalt._studies.running import study
+from jaxalt._studies.statistics import sample_variance
+from jaxalt.design._criteria import Variance
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Check(Report):
+    """Asymptotic and simulated variances. `study` holds the replicates."""
+
+    study: Study
+    _rows: list[dict[str, Any]]
+
+    def _table(self) -> Table:
+        return Table(self._rows, "Variance in large samples and in simulated tests", 4)
+
+    def _sections(self) -> list[Section]:
+        lost = any(row["used"] < row["replicates"] for row in self._rows)
+        return [self._table(), "Replicates without an estimate are left out." if lost else ""]
+
+
+def check(
+    model: Model, thetas: Array, plan: Plan, terms: Sequence[Variance], asymptotic: Array, **options: Any
+) -> Check:
+    """Study `plan` at each set of planning values. `asymptotic` has shape (sets, terms)."""
+    names = [t.target if isinstance(t.target, str) else f"target {i}" for i, t in enumerate(terms, 1)]
+    targets = {k: t.target for k, t in zip(names, terms, strict=True) if k not in model.parameters}
+    sets = [dict(zip(model.parameters, theta, strict=True)) for theta in thetas]
+    result = study(model, sets if len(sets) > 1 else sets[0], plan, targets=targets, **options)
+    rows = []
+    for cell, variances in zip(result.cells, asymptotic, strict=True):
+        for name, term, expected in zip(names, terms, variances.tolist(), strict=True):
+            with np.errstate(all="ignore"):
+                estimates = np.log(cell.estimates[name]) if term.log else cell.estimates[name]
+            used = estimates[np.isfinite(estimates)]
+            variance, error = sample_variance(used)
+            row = {**cell._cell.labels, "quantity": term._quantity, "asymptotic": expected}
+            row |= {"simulated": variance, "simulated_mcse": error, "ratio": variance / expected}
+            rows.append(row | {"replicates": len(estimates), "used": len(used)})
+    return Check(result, rows)

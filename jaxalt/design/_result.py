@@ -1,0 +1,207 @@
+"""A plan together with what to expect of it."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxalt._display.report import Report, Section
+from jaxalt._display.tables import Table, show, show_levels
+from jaxalt._errors import InputError, choice
+from jaxalt._formats.description import describe
+from jaxalt._numerics.compiling import take
+from jaxalt._numerics.precision import Array, float64
+from jaxalt._parts.numbers import nearest_whole
+from jaxalt._parts.plan import Plan
+from jaxalt._parts.stops import Later, Progressive, limits_of
+from jaxalt.design._check import Check, check
+from jaxalt.design._criteria import GAV, Criterion, Variance
+from jaxalt.design._evaluation import evaluate
+from jaxalt.design._implicit import optimum_derivatives
+from jaxalt.design._search import SLACK, Aim, Reading, Search
+from jaxalt.design._stages import chance_of_empty_stage, stage_rows
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Design(Report):
+    """A plan and what to expect of it. `optimize` and `assess` make one.
+
+    Its `table` has a row per stage or group, with whole units and expected failures. Over several
+    sets of planning values, expectations are weighted means.
+
+    Attributes:
+        plan: The plan with its numbers filled in.
+        other_optima: (chosen numbers, value) of each poorer local optimum that was found.
+    """
+
+    _search: Search
+    criterion: Criterion
+    plan: Plan
+    _z: Array
+    _faces: Array
+    _aim: Aim
+    _reading: Reading
+    _weights: Array
+    other_optima: list[tuple[dict[str, float], float]]
+
+    @property
+    def value(self) -> float:
+        """The criterion for the plan's `n` units, or its mean or worst over the planning values."""
+        return math.exp(self._search.value(self._aim, take(self._reading, None))[0])
+
+    @property
+    def values(self) -> list[float]:
+        """The criterion under each set of planning values."""
+        return np.exp(self._reading.verdict.log_value).tolist()
+
+    @property
+    def chosen(self) -> dict[str, float]:
+        """The numbers that were free, by name."""
+        return {k: float(self._reading.numbers[i]) for i, k in self._search.space.names.items()}
+
+    @property
+    def at_boundary(self) -> list[str]:
+        """The chosen numbers that are at an end of their range."""
+        space, numbers = self._search.space, self._reading.numbers
+        ends = {i for i, face in zip(space.axes, self._faces, strict=True) if face} - {*space.shares}
+        for i in space.shares if len(space.shares) > 1 else ():
+            if not max(space.low[i], 0) + 1e-6 < numbers[i] < min(space.high[i], 1) - 1e-6:
+                ends.add(i)
+        return [space.names[i] for i in sorted(ends)]
+
+    @property
+    def _thetas(self) -> Array:
+        return self._aim.thetas[0]
+
+    @property
+    def _terms(self) -> list[Variance]:
+        return [term for _, term in self.criterion._terms(self._search.model)]
+
+    def _mean(self, array: Array) -> Array:
+        return np.tensordot(self._weights[self._weights > 0], array[self._weights > 0], 1)
+
+    @property
+    def se(self) -> dict[str, float]:
+        """The standard error to expect for each of the criterion's targets, or each parameter."""
+        errors = np.sqrt(self._mean(self._reading.verdict.variances)).tolist()
+        return {term._quantity: se for term, se in zip(self._terms, errors, strict=True)}
+
+    @property
+    def expected_failures(self) -> list[float]:
+        """The failures to expect in each stage or group, in the order of the table."""
+        return [row["expected_failures"] for row in self._table().rows]
+
+    @functools.cached_property
+    @float64
+    def _empty(self) -> tuple[float, str]:
+        pairs = zip(self._thetas, self._reading.verdict.expected.failures, strict=True)
+        try:
+            found = [chance_of_empty_stage(self._search.model, x, self.plan, f) for x, f in pairs]
+        except InputError as error:
+            return math.nan, f"the plan cannot be run with whole units. {error}"
+        return float(self._weights @ [chance for chance, _ in found]), found[0][1]
+
+    @property
+    def chance_of_empty_stage(self) -> float:
+        """The chance that some stage or group sees no failure, which often leaves no estimate."""
+        return self._empty[0]
+
+    def efficiency(self, plan: Plan) -> float:
+        """The efficiency of another plan, per unit: at 0.8, it needs 1 / 0.8 times the units."""
+        model = self._search.model
+        values = [evaluate(model, model._named(x), plan, self.criterion) for x in self._thetas]
+        ratios = np.array(values) / np.exp(self._aim.offsets[0])
+        other = ratios.max() if self._search.worst else self._weights @ ratios
+        power = 1 / len(model.parameters) if isinstance(self.criterion, GAV) else 1
+        return float((self.value / other) ** power * self.plan.n / plan.n)
+
+    @float64
+    def derivatives(self) -> dict[str, dict[str, float]]:
+        """How each chosen number, and `"value"`, moves per unit change of each planning value."""
+        if len(self._thetas) > 1:
+            raise InputError("Derivatives are for a plan made at one set of planning values.")
+        numbers, value = optimum_derivatives(self._search, take(self._aim, 0), self._z, self._faces)
+        rows = {name: numbers[i] for i, name in self._search.space.names.items()}
+        rows["value"] = self.value * value
+        parameters = self._search.model.parameters
+        return {k: dict(zip(parameters, row.tolist(), strict=True)) for k, row in rows.items()}
+
+    def check(self, *, replicates: int = 2000, seed: int = 0, progress: bool = False) -> Check:
+        """Simulate the plan, and set the variances found beside the large-sample ones."""
+        options = {"replicates": replicates, "seed": seed, "progress": progress}
+        variances = self._reading.verdict.variances
+        return check(self._search.model, self._thetas, self.plan, self._terms, variances, **options)
+
+    @float64
+    def _curve(self, name: str | None) -> tuple[str, Array, Array]:
+        """The criterion as one free number runs over its range, with the others held in the cube."""
+        space = self._search.space
+        names = [space.names[i] for i in space.axes]
+        if not names:
+            raise InputError("This plan had no free number to plot against.")
+        axis = names.index(choice("free number", name or names[0], names))
+        points = np.tile(self._z, (401, 1))
+        points[:-1, axis] = np.linspace(0.001, 0.999, 400)
+        aims = take(self._aim, np.zeros(len(points), int))
+        reading = self._search.survey(aims, points[np.argsort(points[:, axis])])
+        return names[axis], reading.numbers[:, space.axes[axis]], np.exp(self._search.value(aims, reading))
+
+    def _table(self) -> Table:
+        _, failures, starts = self._reading.verdict.expected
+        return Table(stage_rows(self.plan, self._mean(failures), self._mean(starts)), digits=6)
+
+    def _facts(self) -> dict[str, Any]:
+        names = ("value", "values", "chosen", "at_boundary", "se", "chance_of_empty_stage")
+        facts = {"criterion": self.criterion._label, "plan": describe(self.plan)}
+        return facts | {name: getattr(self, name) for name in (*names, "other_optima")}
+
+    def _stop(self, group: int) -> str:
+        rule, plan = self.plan._rules[group], self.plan
+        limits, parts = limits_of(rule), []
+        if time := limits.earliest or (limits.latest if limits.latest < math.inf else None):
+            parts.append(f"at time {show(time, 6)}")
+        if limits.failures:
+            units = plan.n if plan._pooled else plan.units[group]
+            share = limits.failures._share(max(units, 1))
+            parts.append(f"at failure {nearest_whole(share * units)} (fraction {show(share, 6)})")
+        if isinstance(rule, Progressive):
+            parts[0] += ", with progressive removals"
+        if len(parts) == 2:
+            return f"{' or '.join(parts)}, whichever is {'last' if isinstance(rule, Later) else 'first'}"
+        return parts[0] if parts else "at the last inspection" if plan.inspections else "when all fail"
+
+    def _notes(self) -> list[str]:
+        stops = [self._stop(group) for group in range(len(self.plan.units))]
+        notes = [f"Stop {'; '.join(stops if len(set(stops)) > 1 else stops[:1])}."]
+        if self.plan.inspections:
+            notes.append(f"Inspect at {', '.join(show(t, 6) for t in self.plan.inspections)}.")
+        chance, how = self._empty
+        notes.append(f"Chance that some stage sees no failure: {show(chance, 3)} ({how}).")
+        if any(isinstance(rule, Progressive) for rule in self.plan._rules):
+            notes.append(
+                "One list of removals has no large-sample limit of its own. These figures are for "
+                "ever larger tests with the same pattern, scaled to n; check them by simulation."
+            )
+        if self.at_boundary:
+            notes.append(f"The optimum is on a boundary in {', '.join(self.at_boundary)}.")
+        if self._reading.shortfall.max() > -10 * SLACK:
+            notes.append(f"The floor of {self._search.floor:g} expected failures binds.")
+        others = self.other_optima[:3]
+        return notes + [f"Another local optimum: {show(v, 6)} at {show_levels(x)}." for x, v in others]
+
+    def _sections(self) -> list[Section]:
+        label, sets = self.criterion._label, len(self._thetas)
+        if self._aim.offsets.any():
+            label += ", relative to each set's own optimum"
+        if sets > 1:
+            label = f"{'worst' if self._search.worst else 'mean'} over {sets} parameter sets of the {label}"
+        values = self._mean(self._reading.verdict.values).tolist()
+        precision = [
+            {"quantity": term._quantity, "planning value": value, "se": self.se[term._quantity]}
+            for term, value in zip(self._terms, values, strict=True)
+        ]
+        heading = [repr(self._search.model), f"With {self.plan.n} units, the {label} is {self.value:.6g}."]
+        heading += [f"Best plan: {show_levels(self.chosen)}"] if self.chosen else []
+        return ["\n".join(heading), self._table(), Table(precision), "\n".join(self._notes())]

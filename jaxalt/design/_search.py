@@ -1,0 +1,216 @@
+"""The search for the best point of a space: a scan, and then L-BFGS from its best dips."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt._engine.lbfgs import minimise
+from jaxalt._model.model import Model
+from jaxalt._numerics.compiling import in_batches, kernel, map_first, on_cpu, take
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.profiles import change_times
+from jaxalt.design._criteria import Goal
+from jaxalt.design._evaluation import Verdict, verdict_of
+from jaxalt.design._space import Space
+
+_WIDTH = 128
+_MOST_EVALUATIONS = 2000
+_MOST_ROUNDS = 40
+# A floor is met if the expected failures fall short of it by less than this share.
+SLACK = 1e-7
+
+
+class Aim(NamedTuple):
+    """What one descent minimises, over several sets of planning values `thetas`.
+
+    The log criteria, less `offsets`, are blended by a weighted log-sum-exp. At `sharpness` 1 that
+    is the log of their mean. The worst case and the floor on expected failures are both reached
+    by the method of multipliers, which updates `log_weights` and `multipliers` between descents.
+    """
+
+    thetas: Array
+    log_weights: Array
+    offsets: Array
+    sharpness: Array
+    floor: Array
+    multipliers: Array
+    penalty: Array
+
+
+class Reading(NamedTuple):
+    """A point of the space, judged. `shortfall` is log(floor / expected failures) by stage."""
+
+    merit: Array
+    numbers: Array
+    shortfall: Array
+    verdict: Verdict
+
+
+def stages_of(space: Space) -> list[tuple[int, int]]:
+    """(segment, group) of each stage."""
+    counts = [len(change_times(profile)) + 1 for profile in space.positions._profiles]
+    return [(segment, group) for group, count in enumerate(counts) for segment in range(count)]
+
+
+def read(model: Model, goal: Goal, space: Space, aim: Aim, z: Array, life_span: Array) -> Reading:
+    """Judge one point of the cube."""
+    numbers = space.numbers(model, z, life_span)
+    verdict = jax.vmap(lambda theta: verdict_of(model, goal, theta, space.plan(numbers)))(aim.thetas)
+    segments, groups = np.array(stages_of(space)).T
+    ratio = (aim.floor + 1e-300) / (verdict.expected.failures[:, segments, groups] + 1e-100)
+    shortfall = jnp.log(jnp.where(aim.floor > 0, ratio, 0.5))
+    pressure = jnp.maximum(aim.multipliers + aim.penalty * shortfall, 0.0)
+    merit = verdict.log_value - aim.offsets
+    if len(merit) > 1:
+        merit = jax.nn.logsumexp(aim.log_weights + aim.sharpness * merit) / aim.sharpness
+    return Reading(merit.sum() + jnp.sum(pressure**2) / (2 * aim.penalty), numbers, shortfall, verdict)
+
+
+def from_angles(angles: Array) -> Array:
+    """Every angle gives a point of the cube, and its faces are reached with zero slope."""
+    return jnp.sin(angles / 2) ** 2
+
+
+def to_angles(z: Array) -> Array:
+    return 2 * np.arcsin(np.sqrt(z))
+
+
+def _lanes() -> int:
+    return 1 if on_cpu() else _WIDTH
+
+
+@kernel(static=1)
+def survey_lanes(model: Model, goal: Goal, space: Space, items: Any, count: Array) -> Reading:
+    def one(item: tuple[Aim, Array]) -> Reading:
+        aim, z = item
+        return read(model, goal, space, aim, z, space.life_span(model, aim.thetas))
+
+    return map_first(one, items, count, _lanes())
+
+
+@kernel(static=1)
+def descend_lanes(model: Model, goal: Goal, space: Space, items: Any, count: Array) -> Any:
+    def one(item: tuple[Aim, Array]) -> tuple[Array, Array]:
+        aim, angles = item
+        life_span = space.life_span(model, aim.thetas)
+
+        def merit(angles: Array) -> Array:
+            return read(model, goal, space, aim, from_angles(angles), life_span).merit
+
+        end = minimise(merit, angles, _MOST_EVALUATIONS, reach=0.1 if len(angles) == 1 else 0.4)
+        return from_angles(end.x), end.settled
+
+    return map_first(one, items, count, _lanes())
+
+
+class Found(NamedTuple):
+    """The end of each descent on one problem, best first. `value` is inf where it is no plan."""
+
+    z: Array
+    value: Array
+    aim: Aim
+    reading: Reading
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    """A criterion over a space."""
+
+    model: Model
+    goal: Goal
+    space: Space
+    floor: float = 0.0
+    worst: bool = False
+
+    def aims(self, thetas: Array, weights: Array = 1.0, offsets: Array = 0.0) -> Aim:
+        """One aim for each problem, from planning values of shape (problems, sets, parameters)."""
+        each, ones = np.ones(thetas.shape[:2]), np.ones(len(thetas))
+        with np.errstate(divide="ignore"):
+            log_weights = np.log(each * weights / np.sum(each[0] * weights))
+        multipliers = np.zeros((*each.shape, len(stages_of(self.space))))
+        sharpness = ones * (10.0 if self.worst else 1.0)
+        return Aim(thetas, log_weights, each * offsets, sharpness, ones * self.floor, multipliers, 10 * ones)
+
+    def pinned(self, numbers: Array) -> "Search":
+        """The same search with every point of the cube giving one plan. It compiles nothing."""
+        return dataclasses.replace(self, space=dataclasses.replace(self.space, low=numbers, high=numbers))
+
+    def _call(self, lanes: Callable[..., Any], aims: Aim, points: Array) -> Any:
+        def run(items: Any, count: int) -> Any:
+            return lanes(self.model, self.goal, self.space, items, count)
+
+        return in_batches(run, (aims, points), _WIDTH)
+
+    def survey(self, aims: Aim, z: Array) -> Reading:
+        """Judge each point under its own aim."""
+        return self._call(survey_lanes, aims, z)
+
+    def value(self, aims: Aim, reading: Reading) -> Array:
+        """The log of the mean or worst criterion, without any penalty."""
+        values = reading.verdict.log_value - aims.offsets
+        if self.worst:
+            return values.max(axis=1)
+        with np.errstate(invalid="ignore"):
+            return np.logaddexp.reduce(values + aims.log_weights, axis=1)
+
+    def _starts(self, aims: Aim) -> tuple[Array, Array]:
+        """The problem and the point from which each descent starts."""
+        size, problems = len(self.space.axes), len(aims.floor)
+        points = np.sin((np.arange(96)[:, None] + 0.5) * np.pi / 192) ** 2
+        if size != 1:
+            points = np.random.default_rng(0).uniform(0.01, 0.99, (200 * size + 1, size))
+        owners = np.repeat(np.arange(problems), len(points))
+        merit = self.survey(take(aims, owners), np.tile(points, (problems, 1))).merit
+        merit = np.nan_to_num(merit.reshape(problems, -1), nan=np.inf, posinf=np.inf)
+        if size == 1:
+            padded = np.pad(merit, ((0, 0), (1, 1)), constant_values=np.inf)
+            merit = np.where((merit < padded[:, :-2]) & (merit <= padded[:, 2:]), merit, np.inf)
+        order = np.argsort(merit, axis=1, kind="stable")[:, : 6 * size or 1]
+        chosen = np.take_along_axis(merit, order, axis=1) < np.inf
+        # A problem without any finite point keeps the centre, to show what is wrong with it.
+        hopeless, chosen[:, 0] = ~chosen[:, :1, None], True
+        return np.nonzero(chosen)[0], np.where(hopeless, 0.4, points[order])[chosen]
+
+    def _tighten(self, aims: Aim, reading: Reading) -> tuple[Aim, Array]:
+        """The next round's aims, and how far each is from needing no more."""
+        pushed = aims.multipliers + aims.penalty[:, None, None] * (reading.shortfall + SLACK / 10)
+        multipliers = np.maximum(pushed, 0.0)
+        gap = np.abs(multipliers - aims.multipliers).max(axis=(1, 2)) / aims.penalty
+        aims = aims._replace(multipliers=multipliers, penalty=np.minimum(4 * aims.penalty, 1e5))
+        if not self.worst:
+            return aims, gap
+        values = reading.verdict.log_value - aims.offsets
+        below = np.nan_to_num(values - values.max(axis=1, keepdims=True))
+        log_weights = aims.log_weights + aims.sharpness[:, None] * below
+        log_weights = np.maximum(log_weights - np.logaddexp.reduce(log_weights, 1)[:, None], -20.0)
+        aims = aims._replace(log_weights=log_weights, sharpness=np.minimum(2 * aims.sharpness, 1e4))
+        return aims, np.maximum(gap, -np.sum(np.exp(log_weights) * below, axis=1) / 10)
+
+    def run(self, aims: Aim) -> list[Found]:
+        """The local optima of each problem."""
+        owners, z = self._starts(aims)
+        aims, settled = take(aims, owners), np.ones(len(z), bool)
+        for _ in range(_MOST_ROUNDS):
+            if z.shape[1]:
+                # On a face the slope is zero, so a descent must start just inside.
+                z, settled = self._call(descend_lanes, aims, to_angles(np.clip(z, 1e-6, 1 - 1e-6)))
+            reading = self.survey(aims, z)
+            with np.errstate(invalid="ignore"):
+                aims, gap = self._tighten(aims, reading)
+            met = reading.shortfall.max(axis=(1, 2)) < SLACK
+            if not np.any((gap > SLACK / 20) & (met | (aims.multipliers.max(axis=(1, 2)) < 1e4))):
+                break
+        value = np.where(met, np.nan_to_num(self.value(aims, reading), nan=np.inf, posinf=np.inf), np.inf)
+        everything, found = Found(z, value, aims, reading), []
+        for problem in range(owners[-1] + 1):
+            own = np.flatnonzero(owners == problem)
+            own = own[np.lexsort((reading.shortfall[own].max(axis=(1, 2)), value[own]))]
+            if value[own[0]] < np.inf and (not settled[own[0]] or gap[own[0]] > 1e-5):
+                warnings.warn("The search stopped early, so the plan may not be the best.", stacklevel=2)
+            found.append(take(everything, own))
+        return found

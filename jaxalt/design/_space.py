@@ -1,0 +1,212 @@
+"""The plans that a plan with Free numbers allows, as the image of a unit cube.
+
+Order among times and fractions, and the sum of the shares, hold at every point of the cube.
+"""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxalt._errors import InputError
+from jaxalt._model.model import Model
+from jaxalt._numerics.precision import Array
+from jaxalt._numerics.roots import increasing_root
+from jaxalt._numerics.special import expm1, log1p
+from jaxalt._parts.acceleration import AccelerationFactor, Law
+from jaxalt._parts.numbers import Free, Midway, pytree, span
+from jaxalt._parts.plan import Plan
+from jaxalt._parts.profiles import FailureSteps, Groups, Ramp, change_times, constant, schedule_of
+from jaxalt._parts.stops import Later, limits_of
+
+Between = Callable[[Array, Array, Array], Array]
+
+
+def _linear(low: Array, high: Array, z: Array) -> Array:
+    return low + (high - low) * z
+
+
+def _halfway(law: Law | None, a: Array, b: Array) -> Array:
+    if law is None or law.name == "linear":
+        return (a + b) / 2
+    apart = jnp.abs(b - a) > 1e-7 * jnp.abs(a)
+    far = jnp.where(apart, b, a + 1e-3 * (1 + jnp.abs(a)))
+    part = increasing_root(
+        lambda w: (law(_linear(a, far, w)) - law(a)) / (law(far) - law(a)) - 0.5, 0.5, 0.0, 1.0
+    )
+    return _linear(a, b, jnp.where(apart, part, 0.5))
+
+
+@pytree("structure", "free", "midway")
+@dataclasses.dataclass(frozen=True)
+class Space:
+    """A plan's numbers as bounds, which are equal where a number is given.
+
+    `free` and `midway` are positions among the plan's leaves.
+    """
+
+    structure: Any
+    free: tuple[int, ...]
+    midway: tuple[int, ...]
+    low: Array
+    high: Array
+
+    def plan(self, numbers: Sequence[Any]) -> Plan:
+        return jax.tree.unflatten(self.structure, list(numbers))
+
+    @functools.cached_property
+    def positions(self) -> Plan:
+        """The plan with each number replaced by its position."""
+        return self.plan(range(self.structure.num_leaves))
+
+    @property
+    def shares(self) -> list[int]:
+        """The positions of the free shares."""
+        grouped = isinstance(self.positions.stress, Groups)
+        return [i for i in self.positions._shares if grouped and i in self.free]
+
+    @property
+    def axes(self) -> list[int]:
+        """The position that each coordinate sets. The last free share takes what is left."""
+        return [i for i in self.free if i not in self.shares[-1:]]
+
+    @property
+    def names(self) -> dict[int, str]:
+        """The open numbers, named much as Python reaches them: `changes[0]`, `temp_C[1]`."""
+        paths = [jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(self.positions)]
+        short = [re.sub(r"^\.(stress\.)?(?:levels\['(.*)'\])?", r"\2", path) for path in paths]
+        return {i: short[i] for i in sorted((*self.free, *self.midway))}
+
+    def stress_numbers(self) -> dict[int, str]:
+        """The stress of each level and ramp rate, by position."""
+        tables = [t for p in self.positions._profiles for t in (p.levels, getattr(p, "rates", {}))]
+        return {i: k for table in tables for k, own in table.items() for i in jax.tree.leaves(own)}
+
+    def life_span(self, model: Model, thetas: Array) -> Array:
+        """Times before which next to no unit fails, and after which next to none is left."""
+        steady: list[Any] = []
+        for ends in (self.low, self.high):
+            numbers = [ends[i - 1] if i in self.midway else ends[i] for i in range(len(ends))]
+            for profile in self.plan(numbers)._profiles:
+                if isinstance(profile, Ramp):
+                    steady.append(dataclasses.replace(profile, until=None))
+                else:
+                    steps = range(len(change_times(profile)) + 1)
+                    steady += [constant({k: v[s] for k, v in profile.levels.items()}) for s in steps]
+        schedule = schedule_of(steady, model._acceleration.stresses).take((..., None))
+        hazards = jnp.tile(jnp.array([0.02, 14.0]), (len(steady), 1))
+        times = jax.vmap(lambda theta: model._lifetime(list(theta)).time_at(schedule, hazards))(thetas)
+        early = jnp.min(times[..., 0])
+        return jnp.stack([early, jnp.minimum(jnp.max(times[..., 1]), 1e40 * early)])
+
+    def numbers(self, model: Model, z: Array, life_span: Array) -> Array:
+        """All the plan's numbers at the point `z` of the cube."""
+        filling = _Filling(self, z)
+        filling.stresses(model)
+        filling.shares()
+        filling.moments(life_span)
+        return jnp.stack(filling.numbers)
+
+
+class _Filling:
+    """A plan's numbers while the free ones are being set."""
+
+    def __init__(self, space: Space, z: Array) -> None:
+        self.space, self.plan = space, space.positions
+        self.low, self.high = list(space.low), list(space.high)
+        self.numbers, self.z = list(space.low), dict(zip(space.axes, z, strict=True))
+
+    def stresses(self, model: Model) -> None:
+        stresses = self.space.stress_numbers()
+        for i in stresses.keys() & self.z.keys():
+            self.numbers[i] = _linear(self.low[i], self.high[i], self.z[i])
+        for i in self.space.midway:
+            law = model._acceleration._laws.get(stresses[i])
+            self.numbers[i] = _halfway(law, self.numbers[i - 1], self.numbers[i + 1])
+
+    def shares(self) -> None:
+        if not (free := self.space.shares):
+            return
+        low = {i: jnp.maximum(self.low[i], 0.0) for i in free}
+        high = {i: jnp.minimum(self.high[i], 1.0) for i in free}
+        left = 1 - sum(self.numbers[i] for i in self.plan._shares if i not in free)
+        for place, i in enumerate(free[:-1], 1):
+            later = free[place:]
+            least = jnp.maximum(low[i], left - sum(high[j] for j in later))
+            most = jnp.minimum(high[i], left - sum(low[j] for j in later))
+            # This bend puts equal shares at the centre of the cube.
+            part = self.z[i] / (self.z[i] + len(later) * (1 - self.z[i]))
+            self.numbers[i] = _linear(least, most, part)
+            left -= self.numbers[i]
+        self.numbers[free[-1]] = jnp.maximum(left, 0.0)
+
+    def _chain(self, chain: Sequence[int], floor: Array, ceiling: Array, between: Between) -> None:
+        """Set numbers that must rise from `floor` to `ceiling`."""
+        for place, i in enumerate(chain):
+            if i in self.z:
+                most = functools.reduce(jnp.minimum, [self.high[j] for j in chain[place:]], ceiling)
+                self.numbers[i] = between(jnp.maximum(floor, self.low[i]), most, self.z[i])
+            floor = self.numbers[i]
+
+    def _ends(self, chains: dict[int | None, list[Sequence[int]]], top: float, between: Between) -> None:
+        """Set each stop, and then the chains of changes that must come before it."""
+        for stop, own in chains.items():
+            if stop is not None:
+                lows = [self.low[i] for chain in own for i in chain]
+                self._chain([stop], functools.reduce(jnp.maximum, lows, 0.0), top, between)
+            for chain in own:
+                self._chain(chain, 0.0, top if stop is None else self.numbers[stop], between)
+
+    def moments(self, life_span: Array) -> None:
+        early, late = life_span
+
+        def logarithmic(low: Array, high: Array, z: Array) -> Array:
+            high = jnp.where(high < jnp.inf, high, jnp.maximum(late, 2 * low))
+            return low + (low + early) * expm1(z * log1p((high - low) / (low + early)))
+
+        # A number that is absent from a rule is a float, and so is no position.
+        def position(number: Any) -> int | None:
+            return number if isinstance(number, int) else None
+
+        times: dict[int | None, list[Sequence[int]]] = {}
+        fractions: dict[int | None, list[Sequence[int]]] = {}
+        inspections = list(self.plan.inspections or ())
+        for profile, rule in zip(self.plan._profiles, self.plan._rules, strict=True):
+            limits, counted = limits_of(rule), isinstance(profile, FailureSteps)
+            stop = inspections[-1] if inspections and rule is None else position(limits.latest)
+            times.setdefault(stop, []).append([] if counted else change_times(profile))
+            times.setdefault(position(limits.earliest), [])
+            last = limits.failures.fraction if limits.failures else None
+            fractions.setdefault(last, [])
+            if isinstance(profile, FailureSteps):
+                bounds = None if isinstance(rule, Later) or self.plan._pooled else last
+                fractions.setdefault(bounds, []).append(profile.fractions)
+        if inspections:
+            # They go with one stop, since a group that stops earlier just misses the later ones.
+            stop = next(iter(times))
+            times[stop].append([i for i in inspections if i != stop])
+        self._ends(times, jnp.inf, logarithmic)
+        self._ends(fractions, 1.0, _linear)
+
+
+def space_of(model: Model, plan: Plan) -> Space:
+    """The space of a plan that suits `model`."""
+    leaves, structure = jax.tree.flatten(plan)
+    free, midway = (tuple(i for i, x in enumerate(leaves) if isinstance(x, k)) for k in (Free, Midway))
+    low, high = np.array([span(float(x) if isinstance(x, int) else x) for x in leaves]).T
+    space = Space(structure, free, midway, low, high)
+    for position, stress in space.stress_numbers().items():
+        if position not in free:
+            continue
+        if stress not in model._acceleration.stresses:
+            raise InputError(f"The model does not use the stress {stress!r}, so it cannot be Free.")
+        if isinstance(model.acceleration, AccelerationFactor):
+            raise InputError("The stress `accelerated` is 0 or 1, so it cannot be Free.")
+        if not np.isfinite(high[position] - low[position]):
+            raise InputError(f"A Free level or rate of {stress!r} needs bounds: ja.Free(low, high).")
+    return space
