@@ -1,9 +1,10 @@
 """The base of every result: one table and a short report, in each output form."""
 
 import abc
+import dataclasses
 import html
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +27,9 @@ class Report(abc.ABC):
     def _table(self, *args: Any, **options: Any) -> Table:
         """The result in full, one row per item."""
 
-    def _sections(self) -> Sequence[Section]:
+    def _sections(self, *args: Any, **options: Any) -> Sequence[Section]:
         """What a reader sees: paragraphs and tables."""
-        return [self._table()]
+        return [self._table(**options)]
 
     def _facts(self) -> dict[str, Any]:
         """What JSON holds besides the table."""
@@ -57,11 +58,11 @@ class Report(abc.ABC):
         table = self._table(**options)
         return _deliver((table.select(columns) if columns else self._printed(table)).latex(), path)
 
-    def summary(self) -> str:
+    def summary(self, **options: Any) -> str:
         """The report as aligned text. This is what `print` shows."""
         return "\n\n".join(
             part.text() if isinstance(part, Table) else "\n".join(map(printable, part.split("\n")))
-            for part in self._sections()
+            for part in self._sections(**options)
             if part
         )
 
@@ -78,3 +79,26 @@ class Report(abc.ABC):
         )
         # The classes keep a notebook from typesetting dollar signs in users' text.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Bundle(Report):
+    """A main result with others that a command adds to it."""
+
+    main: Report
+    extras: Mapping[str, Report]
+
+    def _table(self) -> Table:
+        return self.main._table()
+
+    def _sections(self) -> Sequence[Section]:
+        return [part for each in (self.main, *self.extras.values()) for part in each._sections()]
+
+    def _facts(self) -> dict[str, Any]:
+        return self.main._facts() | {name: each._table().rows for name, each in self.extras.items()}
+
+    def render(self, form: str | None) -> str:
+        """As `json`, `csv`, `latex` or text. The two table forms give one table after another."""
+        if form in ("csv", "latex"):
+            return "\n".join(getattr(x, f"to_{form}")() for x in (self.main, *self.extras.values()))
+        return self.to_json() if form else self.summary()

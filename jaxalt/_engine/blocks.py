@@ -83,7 +83,9 @@ class Job:
 
         def run(batch: tuple[Array, Start], count: int) -> Attempt:
             tickets = pad(self.source.tickets(batch[0][:count]), width)
-            return fit_lanes(self.model, lanes, quasi_newton, self.source, tickets, batch[1], count, limit)
+            return fit_lanes(
+                self.model, lanes, quasi_newton, self.source, tickets, batch[1], count, limit
+            )
 
         return in_batches(run, (replicates, starts), width)
 

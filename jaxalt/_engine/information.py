@@ -65,7 +65,9 @@ def _runs(rules: tuple[StopRule | None, ...]) -> _Runs:
     tables = []
     for rule in rules:
         table = [(0.0, 0.0, 1.0)]
-        for failure, removed in enumerate(rule.removals[:-1] if isinstance(rule, Progressive) else (), 1):
+        for failure, removed in enumerate(
+            rule.removals[:-1] if isinstance(rule, Progressive) else (), 1
+        ):
             if removed and isinstance(rule, Progressive):
                 hazard, failed, at_risk = table[-1]
                 left = at_risk - (failure / rule._units - failed)
@@ -94,7 +96,9 @@ class _Test:
         self.most = 28.0 if life.distribution.form == "cdf" else 45.0
         limits = [limits_of(rule) for rule in plan._rules]
         last = plan.inspections[-1] if plan.inspections else math.inf
-        self.latest = _column([last if r is None else x.latest for r, x in zip(plan._rules, limits, strict=True)])
+        self.latest = _column(
+            [last if r is None else x.latest for r, x in zip(plan._rules, limits, strict=True)]
+        )
         marks = life.time_at(self.schedule, jnp.tile(jnp.array([0.5, self.most]), self.units.shape))
         typical, self.horizon = jnp.split(lax.stop_gradient(marks), 2, axis=1)
         self.typical = lax.stop_gradient(jnp.minimum(typical, self.latest))
@@ -119,9 +123,16 @@ class _Test:
         limits = [limits_of(rule) for rule in self.plan._rules]
         if not any(limit.failures for limit in limits):
             return self.hazard(self.latest)
-        among = self.units * 0 + self.plan.n if self.plan._pooled else jnp.maximum(self.units, 1e-100)
-        shares = [x.failures._share(n) if x.failures else 1.0 for x, n in zip(limits, among[:, 0], strict=True)]
-        counted = self._pooled(shares[0]) if self.plan._pooled else self.runs.hazard_when(_column(shares))
+        among = (
+            self.units * 0 + self.plan.n if self.plan._pooled else jnp.maximum(self.units, 1e-100)
+        )
+        shares = [
+            x.failures._share(n) if x.failures else 1.0
+            for x, n in zip(limits, among[:, 0], strict=True)
+        ]
+        counted = (
+            self._pooled(shares[0]) if self.plan._pooled else self.runs.hazard_when(_column(shares))
+        )
         earliest = self.hazard(_column([limit.earliest for limit in limits]))
         return jnp.minimum(jnp.maximum(counted, earliest), self.hazard(self.latest))
 
@@ -141,7 +152,9 @@ class _Test:
 
         def by(index: int) -> Array:
             def varied(x: Array) -> Array:
-                return term(self.model._lifetime([*self.theta[:index], x, *self.theta[index + 1 :]]))
+                return term(
+                    self.model._lifetime([*self.theta[:index], x, *self.theta[index + 1 :]])
+                )
 
             return jax.jvp(varied, (self.theta[index],), (jnp.ones(()),))[1]
 

@@ -22,7 +22,9 @@ class Descent(NamedTuple):
     settled: Array
 
 
-def minimise(function: Callable[[Array], Array], start: Array, limit: Array, reach: float) -> Descent:
+def minimise(
+    function: Callable[[Array], Array], start: Array, limit: Array, reach: float
+) -> Descent:
     """Minimise `function` in at most `limit` evaluations, by steps no longer than `reach`."""
     import optax
 

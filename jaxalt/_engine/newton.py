@@ -49,7 +49,8 @@ class _Point(NamedTuple):
             return _Point(u, value[0], gradient, information.reshape(size, size))
         entries = iter(vector)
         u, (value,), gradient, *rows = (
-            [next(entries) for _ in range(length)] for length in (size, 1, size, *range(1, size + 1))
+            [next(entries) for _ in range(length)]
+            for length in (size, 1, size, *range(1, size + 1))
         )
         return _Point(u, value, gradient, rows)
 
@@ -148,7 +149,9 @@ def ascend(function: Callable[[list[Array]], Array], start: list[Array], limit: 
     zero, none = jnp.zeros(()), jnp.zeros((), jnp.int32)
     curvatures = size * size if size > WRITTEN_OUT else size * (size + 1) // 2
     blank = _Point(start, zero - jnp.inf, jnp.zeros(size), jnp.zeros(curvatures)).pack()
-    initial = _State(blank, jnp.zeros(size), zero != 0, zero + _FIRST_RADIUS, none, none, none + _RUNNING)
+    initial = _State(
+        blank, jnp.zeros(size), zero != 0, zero + _FIRST_RADIUS, none, none, none + _RUNNING
+    )
     end = lax.while_loop(lambda state: state.status == _RUNNING, iterate, initial)
     point = _Point.unpack(end.point, size)
     # The last Newton step is free, and squares the remaining error.

@@ -33,7 +33,9 @@ def split(first: int, last: int, size: int) -> list[tuple[int, int]]:
 
 
 def _drain(
-    submit: Callable[[Block[T]], Any], blocks: Iterable[tuple[Key, Block[T]]], window: Callable[[], int]
+    submit: Callable[[Block[T]], Any],
+    blocks: Iterable[tuple[Key, Block[T]]],
+    window: Callable[[], int],
 ) -> Generator[tuple[Key, T], None, None]:
     """Results as they finish. Only a window of blocks is in flight, which bounds memory."""
     waiting, finished = iter(blocks), queue.SimpleQueue[Any]()
@@ -53,7 +55,9 @@ def _drain(
             future.cancel()
 
 
-def run_locally(blocks: Iterable[tuple[Key, Block[T]]], threads: int) -> Generator[tuple[Key, T], None, None]:
+def run_locally(
+    blocks: Iterable[tuple[Key, Block[T]]], threads: int
+) -> Generator[tuple[Key, T], None, None]:
     """Run blocks on threads, taking the local devices in turn."""
     devices = jax.local_devices()
     turn = itertools.cycle(devices if len(devices) > 1 else [None])
@@ -61,7 +65,9 @@ def run_locally(blocks: Iterable[tuple[Key, Block[T]]], threads: int) -> Generat
         yield from _drain(lambda b: pool.submit(*b, next(turn)), blocks, lambda: 2 * threads)
 
 
-def run_on(executor: Any, blocks: Iterable[tuple[Key, Block[T]]]) -> Generator[tuple[Key, T], None, None]:
+def run_on(
+    executor: Any, blocks: Iterable[tuple[Key, Block[T]]]
+) -> Generator[tuple[Key, T], None, None]:
     """Run blocks on a Dask client, or on any executor in the style of concurrent.futures."""
     if not hasattr(executor, "submit"):
         raise InputError(f"executor must be a Dask client; got {type(executor).__name__}.")

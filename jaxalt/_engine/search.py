@@ -30,11 +30,14 @@ def _starts(roles: tuple[str, ...]) -> tuple[Array, Array]:
         -1.5 * scale - shape * np.where(shape.sum() > 1, alternate, 1) - slope,
         0.5 * shape - scale - 2 * slope * (-1.0) ** np.cumsum(slope),
     ]
-    scattered = np.random.default_rng(0).normal(size=(12, len(roles))) * (2 * scale + 1.5 * slope + shape)
+    scattered = np.random.default_rng(0).normal(size=(12, len(roles))) * (
+        2 * scale + 1.5 * slope + shape
+    )
     # A family without a scale needs parameters that may be orders of magnitude from 1.
     distant = [
         -size * axis * sign
-        for axis in np.eye(len(roles))[shape > 0] if not scale.any()
+        for axis in np.eye(len(roles))[shape > 0]
+        if not scale.any()
         for size in (6, 18)
         for sign in (1, -1)
     ]
@@ -45,7 +48,9 @@ def _starts(roles: tuple[str, ...]) -> tuple[Array, Array]:
 def _try_all(run: Run, problems: Array, starts: Array, quasi_newton: bool = False) -> Attempt:
     """Attempts with leading axes (problem, start). `starts` is shared, or given per problem."""
     starts = np.broadcast_to(starts, (len(problems), *starts.shape[-2:]))
-    flat = run(np.repeat(problems, starts.shape[1]), starts.reshape(-1, starts.shape[2]), quasi_newton)
+    flat = run(
+        np.repeat(problems, starts.shape[1]), starts.reshape(-1, starts.shape[2]), quasi_newton
+    )
     return Attempt(*(array.reshape(*starts.shape[:2], *array.shape[1:]) for array in flat))
 
 

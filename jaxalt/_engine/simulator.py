@@ -124,7 +124,9 @@ def _pooled_rank(time: Array, rank: Array) -> Array:
 def with_start(schedule: Schedule, segment: int, applies: Array, time: Array) -> Schedule:
     """The schedule with one segment starting at `time`, for the groups where that `applies`."""
     starts = jnp.asarray(schedule.starts)
-    return schedule._replace(starts=starts.at[segment].set(jnp.where(applies, time, starts[segment])))
+    return schedule._replace(
+        starts=starts.at[segment].set(jnp.where(applies, time, starts[segment]))
+    )
 
 
 def run_test(life: Lifetime, layout: Layout, seed: Array, replicate: Array) -> Outcome:

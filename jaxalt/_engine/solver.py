@@ -55,7 +55,9 @@ def solve(
     def natural(u: Array) -> Array:
         return jnp.stack(model._natural(list(u), frame))
 
-    first = jnp.where(start.natural, jnp.stack(model._coordinates(list(start.theta), frame)), start.u)
+    first = jnp.where(
+        start.natural, jnp.stack(model._coordinates(list(start.theta), frame)), start.u
+    )
     if quasi_newton:
         first = minimise(lambda u: -value(list(u)), first, 4 * limit, reach=2.0).x
     ascent = ascend(value, list(first), limit)

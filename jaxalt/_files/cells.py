@@ -107,7 +107,9 @@ class Cells:
             text = tidy(cell).translate(_SYMBOLS)
             value = np.nan if text.lower() in _MISSING else _parse(text, decimal)
             if value is None:
-                hint = f" with the decimal mark {decimal!r}" if re.fullmatch(r"[\d.,]+", text) else ""
+                hint = (
+                    f" with the decimal mark {decimal!r}" if re.fullmatch(r"[\d.,]+", text) else ""
+                )
                 raise self.error(column, row, f"is not a number{hint}.")
             values[row] = value
         return values
@@ -125,7 +127,9 @@ class Cells:
         if blank := [each for each in seen if each in _MISSING]:
             raise self.error(column, words.index(blank[0]), "is missing: did this unit fail?")
         if failed is not None:
-            codes = {word(each) for each in (failed if isinstance(failed, list | tuple) else [failed])}
+            codes = {
+                word(each) for each in (failed if isinstance(failed, list | tuple) else [failed])
+            }
             if not codes & set(seen) or len(set(seen) - codes) > 1:
                 raise InputError(
                     f"The column {self.sheet.headings[column]!r} holds {seen[:8]}. The option "

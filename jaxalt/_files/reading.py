@@ -144,11 +144,15 @@ def _profile_table(source: Any, options: Options, decimal: str | None) -> dict[s
 
 def _each_profile(cells: Cells, column: int | None, profiles: Mapping[Any, Any]) -> list[Any]:
     if column is None:
-        raise InputError("With `profiles`, the data need a `profile` column. Name it with `profile`.")
+        raise InputError(
+            "With `profiles`, the data need a `profile` column. Name it with `profile`."
+        )
     known, labels = {word(name): each for name, each in profiles.items()}, cells.words(column)
     for label in dict.fromkeys(labels):
         if label not in known:
-            raise cells.error(column, labels.index(label), f"is none of the profiles {list(known)}.")
+            raise cells.error(
+                column, labels.index(label), f"is none of the profiles {list(known)}."
+            )
     return [known[label] for label in labels]
 
 

@@ -212,5 +212,7 @@ def open_sheet(source: Any, options: Options) -> Sheet:
     if len(raw) > MOST_BYTES:
         raise _too_big("The file")
     if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
-        raise InputError("This is an old .xls, a compressed or a PDF file. Save it as .xlsx or CSV.")
+        raise InputError(
+            "This is an old .xls, a compressed or a PDF file. Save it as .xlsx or CSV."
+        )
     return _from_workbook(raw, options) if raw.startswith(b"PK\3\4") else _from_text(raw, options)

@@ -37,7 +37,9 @@ def require_failures(data: Data) -> None:
         )
 
 
-def _structural(model: Model, levels: Levels, runaway: list[str], status: Status) -> FitError | None:
+def _structural(
+    model: Model, levels: Levels, runaway: list[str], status: Status
+) -> FitError | None:
     if problem := model._confounded(dict(zip(levels.stresses, levels.values.T, strict=True))):
         return FitError(f"{problem} Add data at another level, or fix it.", Status.NOT_IDENTIFIED)
     empty = [levels.name(level) for level in np.flatnonzero(levels.failures == 0)[:5]]
@@ -71,7 +73,11 @@ def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
     name, link = model.parameters[index], model._links[model.parameters[index]]
     end = link.high if attempt.u[index] > 0 else link.low
     goal = f"{name} goes to {end:g}".replace("inf", "infinity")
-    remedy = f"Use a fixed {name}, as in fixed={{{name!r}: ...}}, a simpler family, or more failures."
+    remedy = (
+        f"Use a fixed {name}, as in fixed={{{name!r}: ...}}, a simpler family, or more failures."
+    )
     if not isinstance(model, Model):
         remedy = "Check the bounds, or hold that parameter constant in the log-likelihood."
-    return FitError(f"There is no finite maximum: the likelihood keeps rising as {goal}. {remedy}", status)
+    return FitError(
+        f"There is no finite maximum: the likelihood keeps rising as {goal}. {remedy}", status
+    )

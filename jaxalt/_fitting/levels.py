@@ -46,6 +46,8 @@ def levels_of(data: Data, stresses: tuple[str, ...]) -> Levels | None:
     index[reached] = inverse.ravel()
     # A failure in an interval counts for each level at which it may have happened.
     exact = data.lower == data.upper
-    failed = reached & (data.upper < np.inf) & np.where(exact, data.lower <= ends, data.lower < ends)
+    failed = (
+        reached & (data.upper < np.inf) & np.where(exact, data.lower <= ends, data.lower < ends)
+    )
     counts = np.broadcast_to(data.count, starts.shape)[failed]
     return Levels(stresses, values, index, np.bincount(index[failed], counts, len(values)))

@@ -26,7 +26,12 @@ class Spring(NamedTuple):
 
 @kernel(static=2)
 def _attempts(
-    model: Objective, quasi_newton: bool, sample: Any, spring: Spring | None, starts: Start, count: Array
+    model: Objective,
+    quasi_newton: bool,
+    sample: Any,
+    spring: Spring | None,
+    starts: Start,
+    count: Array,
 ) -> Attempt:
     def penalty(theta: list[Array]) -> Array:
         assert spring
@@ -46,7 +51,9 @@ class Problem(NamedTuple):
     sample: Any
     spring: Spring | None = None
 
-    def attempt(self, points: Array, *, natural: bool = False, quasi_newton: bool = False) -> Attempt:
+    def attempt(
+        self, points: Array, *, natural: bool = False, quasi_newton: bool = False
+    ) -> Attempt:
         """One attempt from each row of `points`: coordinates, or parameters if `natural`."""
         run = functools.partial(_attempts, self.model, quasi_newton, self.sample, self.spring)
         return in_batches(run, Start(points, points, np.full(len(points), natural)), _WIDTH)

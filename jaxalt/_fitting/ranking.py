@@ -41,7 +41,9 @@ class Ranking(Report):
             | {"status": "converged"}
             for (name, each), gap in zip(self.fits.items(), gaps, strict=True)
         ]
-        rows += [{"model": k, "status": error.status.name.lower()} for k, error in self.errors.items()]
+        rows += [
+            {"model": k, "status": error.status.name.lower()} for k, error in self.errors.items()
+        ]
         return Table(rows, f"Ranked by {self.by.upper()}")
 
     def _sections(self) -> list[Section]:
@@ -49,7 +51,11 @@ class Ranking(Report):
 
 
 def rank(
-    families: Sequence[str | Family | Model], data: Data, acceleration: Any = None, *, by: str = "aic"
+    families: Sequence[str | Family | Model],
+    data: Data,
+    acceleration: Any = None,
+    *,
+    by: str = "aic",
 ) -> Ranking:
     """Fit several families to `data`, and rank them.
 

@@ -1,9 +1,14 @@
-"""Residuals of a fitted model."""
+"""Residuals of a fitted model, and the exposures that they and the plots rest on."""
+
+import dataclasses
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._engine.delta import delta_once
 from jaxalt._model.model import Model
+from jaxalt._model.targets import Quantile, Scale, query_of
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data
@@ -16,7 +21,9 @@ def _ages(model: Model, theta: Array, schedule: Schedule, time: Array) -> tuple[
     inside = (time > 0) & (time < jnp.inf)
     hazard = life.hazard_at(schedule, time, 1.0)
     if life._tampered(len(schedule.starts)):
-        exposure = life.distribution.time_at(jnp.where(inside, hazard, 1.0), life.coefficients.values)
+        exposure = life.distribution.time_at(
+            jnp.where(inside, hazard, 1.0), life.coefficients.values
+        )
     else:
         exposure = life.clock(schedule, jnp.where(inside, time, 1.0)).exposure(life.coefficients)
     return jnp.where(inside, exposure, time), hazard
@@ -42,3 +49,17 @@ def residuals_of(model: Model, theta: Array, data: Data) -> dict[str, Array]:
     if data._has_intervals:
         columns |= {"exposure_upper": exposure[2], "cox_snell_upper": upper}
     return columns
+
+
+@kernel(static=1)
+def standard_times(model: Model, theta: Array, hazards: Array) -> Array:
+    """The exposure at which each cumulative hazard is reached."""
+    life = model._lifetime(list(theta))
+    return life.distribution.time_at(hazards, life.coefficients.values)
+
+
+def time_scale(model: Model, theta: Array, at: Any) -> Array:
+    """The time that one unit of exposure takes at the constant stress `at`."""
+    # The query of a Scale, made without the check that the family has a parameter of that name.
+    query = dataclasses.replace(query_of(model, Quantile(0.5, at)), kind=Scale)
+    return np.exp(delta_once(model, query, theta, np.eye(len(theta))).z)

@@ -20,8 +20,8 @@ from jaxalt._fitting.maximum import Problem
 from jaxalt._fitting.profile import Profile
 from jaxalt._fitting.residuals import residuals_of
 from jaxalt._formats import storage
-from jaxalt._formats.samples import build_sample, describe_sample
 from jaxalt._formats.description import describe
+from jaxalt._formats.samples import build_sample, describe_sample
 from jaxalt._model.model import require_life_model
 from jaxalt._model.objective import Objective, Params, require_model
 from jaxalt._model.targets import Query, Target, label_of, query_of
@@ -129,7 +129,9 @@ class Fit(Report):
             cause = "is infinite" if np.isinf(value).any() else "has a value or limit that is lost"
             notes.append(f"At this fit, {name} {cause}; what could not be computed is NaN.")
             warnings.warn(notes[-1], stacklevel=3)
-        numbers = [x.reshape(query.shape) if query.shape else x.item() for x in (value, se, lower, upper)]
+        numbers = [
+            x.reshape(query.shape) if query.shape else x.item() for x in (value, se, lower, upper)
+        ]
         return Estimate(name, *numbers, level, method, side, " ".join(filter(None, notes)))  # type: ignore[call-arg]
 
     def _profile(self, query: Query) -> Profile:
@@ -203,8 +205,8 @@ class Fit(Report):
             scores = f"{units}; {scores}, BIC {self.bic:.2f}"
         return f"{self.model!r}\n{scores}"
 
-    def _sections(self) -> list[Section]:
-        return [self._heading(), self._table()]
+    def _sections(self, **options: Any) -> list[Section]:
+        return [self._heading(), self._table(**options)]
 
 
 @float64

@@ -20,7 +20,9 @@ def _describe_tree(node: Any) -> dict[str, Any]:
     if type(node) in _SEQUENCES.values():
         return {type(node).__name__: [_describe_tree(entry) for entry in node]}
     if not isinstance(node, np.ndarray):
-        raise InputError("To be saved, data must be arrays in lists, tuples or dicts keyed by name.")
+        raise InputError(
+            "To be saved, data must be arrays in lists, tuples or dicts keyed by name."
+        )
     return {"array": node, "dtype": node.dtype.name, "shape": node.shape}
 
 
@@ -55,6 +57,8 @@ def build_sample(description: Mapping[str, Any]) -> Any:
     stress = next(iter(profiles), None) if membership is None else [profiles[i] for i in membership]
     columns = {name: np.array(values, float) for name, values in description["columns"].items()}
     columns |= {name: np.array(cells, object) for name, cells in description["text"].items()}
-    lower, upper, count, entry = (description[k] and np.array(description[k], float) for k in _TIMES)
+    lower, upper, count, entry = (
+        description[k] and np.array(description[k], float) for k in _TIMES
+    )
     data = Data.intervals(lower, upper, count, entry, stress, columns=columns)
     return data._with_plan(build(description["plan"]))

@@ -84,8 +84,12 @@ def clock_at(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clo
         else:
             nodes, _, weights = (x.reshape(-1, *[1] * width.ndim) for x in unit_rule(10))
             widths.append(weights * width)
-            features.append(acceleration._features(segment_levels(schedule, segment, nodes * width)))
+            features.append(
+                acceleration._features(segment_levels(schedule, segment, nodes * width))
+            )
         if segment:
-            latest = [jnp.where(entered, new, old) for new, old in zip(latest, current, strict=True)]
+            latest = [
+                jnp.where(entered, new, old) for new, old in zip(latest, current, strict=True)
+            ]
         current = latest
     return Clock(time, widths, features, current)

@@ -59,7 +59,9 @@ class Lifetime:
     def log_density(self, clock: Clock) -> Array:
         log_rate, values = self.coefficients.log_rate(clock.current), self.coefficients.values
         if not self._tampered(len(clock.widths)):
-            return self.distribution.log_density(clock.exposure(self.coefficients), values) + log_rate
+            return (
+                self.distribution.log_density(clock.exposure(self.coefficients), values) + log_rate
+            )
         age = clock.time * jnp.exp(log_rate)
         log_hazard = self.distribution.log_density(age, values) - self._base_log_survival(age)
         return log_hazard + log_rate + self.log_survival(clock)

@@ -101,7 +101,9 @@ def sort_rows(data: Data, stresses: tuple[str, ...]) -> tuple[Sample, list[Selec
     kinds: list[tuple[Array, Array, Array] | None] = [
         (present & (lower == upper), lower, None),
         (running, lower, None),
-        (present & (lower < upper) & (upper < np.inf), upper, lower) if data._has_intervals else None,
+        (present & (lower < upper) & (upper < np.inf), upper, lower)
+        if data._has_intervals
+        else None,
     ]
     if data.entry is not None:
         entered = present & (data.entry > 0)

@@ -67,7 +67,9 @@ class Model(Objective):
             links[name].check(f"The fixed {name!r}", self._constants[name])
         self._links = {name: link for name, link in links.items() if name not in self._constants}
         # The parameter that sets the time scale. The solver moves it together with the slopes.
-        self._locator = "intercept" if isinstance(acceleration, LifeStress) else self.family._carrier
+        self._locator = (
+            "intercept" if isinstance(acceleration, LifeStress) else self.family._carrier
+        )
         self._key = self.family, acceleration, history, tuple(sorted(self._constants.items()))
 
     def _all_links(self) -> dict[str, Link]:
@@ -156,7 +158,9 @@ class Model(Objective):
         )
         return centred, Frame(total / sum(map(jnp.sum, weights)), centres, spreads)  # type: ignore[return-value]
 
-    def _unpack(self, u: Sequence[Array], frame: Frame) -> tuple[Array, list[Array], dict[str, Any]]:
+    def _unpack(
+        self, u: Sequence[Array], frame: Frame
+    ) -> tuple[Array, list[Array], dict[str, Any]]:
         """The intercept at the frame's centre, the slopes, and the other parameters."""
         at = dict(zip(self.parameters, u, strict=True))
         values: dict[str, Array] = {k: jnp.asarray(v) for k, v in self._constants.items()}

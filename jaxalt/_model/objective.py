@@ -67,7 +67,9 @@ class Objective(abc.ABC):
         for name, value in params.items():
             if name in self._constants:
                 if not traced(value) and not np.array_equal(value, self._constants[name]):
-                    raise InputError(f"{name!r} is fixed at {self._constants[name]:g}, not {value}.")
+                    raise InputError(
+                        f"{name!r} is fixed at {self._constants[name]:g}, not {value}."
+                    )
             elif name not in self._links:
                 raise unknown("parameter", name, self.parameters)
         if missing := [name for name in self.parameters if name not in params]:

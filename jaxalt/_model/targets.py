@@ -113,8 +113,8 @@ class Scale(LifeTarget):
 
     @staticmethod
     def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        clock = life.clock(schedule, argument + 1)
-        return -life.coefficients.log_rate(clock.current) + argument
+        ones = jnp.ones_like(argument)
+        return -life.coefficients.log_rate(life.clock(schedule, ones).current) * ones
 
 
 @dataclasses.dataclass(frozen=True)

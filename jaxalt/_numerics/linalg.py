@@ -131,7 +131,9 @@ def factor(matrix: Any, shift: Array | None = None) -> Factor:
     return _Scalars(inverse, pivots, definite)
 
 
-def second_order(function: Callable[[list[Array]], Array], point: list[Array]) -> tuple[Array, Any, Any]:
+def second_order(
+    function: Callable[[list[Array]], Array], point: list[Array]
+) -> tuple[Array, Any, Any]:
     """Value, gradient and Hessian by forward over reverse mode, in the form that `factor` takes.
 
     Each of a few coordinates is pushed through alone, so that terms which do not depend on it are

@@ -286,7 +286,9 @@ class Data:
             raise InputError(self._origin.faults[key])
         if key not in self._numeric:
             known = [*headings, *(stress for p in self._profiles[:1] for stress in p.levels)]
-            raise InputError(f"The data lacks a stress of the model. {unknown('stress', name, known)}")
+            raise InputError(
+                f"The data lacks a stress of the model. {unknown('stress', name, known)}"
+            )
         return self._numeric[key]
 
     def _profiled(self, stresses: Sequence[str]) -> list[str]:

@@ -34,7 +34,9 @@ class Checkpoint:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot make the checkpoint folder {folder}: {error.strerror}.") from None
+            raise InputError(
+                f"Cannot make the checkpoint folder {folder}: {error.strerror}."
+            ) from None
         if any(not path.name.startswith(".") for path in self._folder.iterdir()):
             raise InputError(f"{folder} is not empty and is not a checkpoint. Use a new folder.")
         storage.write(manifest, "checkpoint", content)

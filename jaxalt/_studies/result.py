@@ -101,7 +101,9 @@ class Study(Report):
             | {"links": {name: dataclasses.asdict(link) for name, link in cell.links.items()}}
             for cell in self._cells
         ]
-        arrays = {f"{i}_{k}": v for i, cell in enumerate(self._cells) for k, v in cell.arrays.items()}
+        arrays = {
+            f"{i}_{k}": v for i, cell in enumerate(self._cells) for k, v in cell.arrays.items()
+        }
         storage.write(path, "study", {"title": self._title, "cells": cells}, arrays)
 
     def _table(self, *, levels: Sequence[float] = _LEVELS, method: str = "wald") -> Table:
@@ -116,7 +118,9 @@ class Study(Report):
 
     def _printed(self, table: Table) -> Table:
         coverage = [k for k in table.columns if k.startswith("coverage") and "mcse" not in k]
-        return table.select([*self._keys, "true", "mean", "bias", "mse", "mean_se", *coverage, "used"])
+        return table.select(
+            [*self._keys, "true", "mean", "bias", "mse", "mean_se", *coverage, "used"]
+        )
 
     def _facts(self) -> dict[str, Any]:
         cells = [
@@ -126,13 +130,19 @@ class Study(Report):
         ]
         return {"cells": cells}
 
-    def _sections(self, *, levels: Sequence[float] = _LEVELS, method: str = "wald") -> list[Section]:
+    def _sections(
+        self, *, levels: Sequence[float] = _LEVELS, method: str = "wald"
+    ) -> list[Section]:
         table, keys = self._table(levels=levels, method=method), self._keys
         parts = ("lower", "upper", "width", "coverage")
         limits = [f"{part}_{percent(level)}" for level in levels for part in parts]
         errors = ["bias", "variance", "mse", "mean_se", *limits[3::4]]
         covariances = [
-            {**cell.labels, "": name, **{f"{k} ": x for k, x in zip(cell.parameters, row, strict=True)}}
+            {
+                **cell.labels,
+                "": name,
+                **{f"{k} ": x for k, x in zip(cell.parameters, row, strict=True)},
+            }
             for cell in self._cells
             for name, row in zip(cell.parameters, mean_covariance(cell), strict=True)
         ]
@@ -163,7 +173,9 @@ def restore(content: Mapping[str, Any], arrays: Arrays) -> Study:
             name: Link(float(link["low"]), float(link["high"]), link["survival"])
             for name, link in cell["links"].items()
         }
-        truth = {k: math.nan if value is None else float(value) for k, value in cell["truth"].items()}
+        truth = {
+            k: math.nan if value is None else float(value) for k, value in cell["truth"].items()
+        }
         own = {name: arrays[f"{index}_{name}"] for name in blank_arrays(0, 0, 0)}
         cells.append(Cell(cell["labels"], cell["setting"], links, truth, own))
     return Study(content["title"], cells)

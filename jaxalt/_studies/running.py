@@ -95,7 +95,9 @@ def study(
         named = dict(zip(model.parameters, theta, strict=True))
         setting = describe({**common, "params": named, "plan": each, "targets": [*targets.items()]})
         true = setup.true_values(model, fitted, theta, targets, truth or {})
-        cells.append(Cell(label | plan_label, setting, links, true, blank_arrays(replicates, *shape)))
+        cells.append(
+            Cell(label | plan_label, setting, links, true, blank_arrays(replicates, *shape))
+        )
         guess = setup.first_guess(model, fitted, theta, each)
         tasks.append(setup.Task(Job(fitted, source, guess, bool(multistart)), queries))
 

@@ -92,7 +92,9 @@ def queries_of(fitted: Objective, targets: Mapping[str, Target]) -> tuple[Query,
     expect("targets", targets, Mapping, 'a dict such as {"b10": ja.Quantile(0.1, at=...)}')
     for name in targets:
         if not isinstance(name, str) or name in fitted.parameters:
-            raise InputError(f"A target needs a name that is text and no parameter's; got {name!r}.")
+            raise InputError(
+                f"A target needs a name that is text and no parameter's; got {name!r}."
+            )
     return tuple(scalar_query(fitted, target) for target in targets.values())
 
 
@@ -114,7 +116,10 @@ def _means_the_same(model: Objective, fitted: Objective, name: str) -> bool:
     if not (isinstance(model, Model) and isinstance(fitted, Model)):
         return model == fitted
     role = fitted._roles()[fitted.parameters.index(name)]
-    same = {"shape": model.family == fitted.family, "slope": model.acceleration == fitted.acceleration}
+    same = {
+        "shape": model.family == fitted.family,
+        "slope": model.acceleration == fitted.acceleration,
+    }
     return same.get(role, all(same.values()))
 
 

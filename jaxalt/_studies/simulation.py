@@ -27,7 +27,9 @@ def _group_rows(source: Simulated, outcome: Outcome, group: int) -> tuple[Array,
     layout, failed = source.layout, outcome.failed[group]
     time, left = outcome.time[group][failed], layout.units[group, 0] - failed.sum()
     if not np.all((time > 0) & (time < np.inf)):
-        raise InputError("At these parameters, some simulated lives are beyond the range of floats.")
+        raise InputError(
+            "At these parameters, some simulated lives are beyond the range of floats."
+        )
     if layout.inspections is not None:
         upper = np.unique(layout.inspections[group])
         found = np.bincount(np.searchsorted(upper, time), minlength=len(upper))
@@ -63,7 +65,9 @@ def _data(source: Simulated, outcome: Outcome, plan: Plan) -> Data:
 
 
 @float64
-def simulate(model: Objective, params: Params, plan: Any, *, seed: int = 0, replicate: int = 0) -> Any:
+def simulate(
+    model: Objective, params: Params, plan: Any, *, seed: int = 0, replicate: int = 0
+) -> Any:
     """One test's `Data`: the sample that `study` fits as this `replicate` of this `seed`.
 
     There is one row per unit, or with inspections one counted row per interval. A `CustomModel`

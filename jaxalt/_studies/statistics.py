@@ -36,7 +36,9 @@ def _median(values: Array) -> tuple[float, float]:
 def sample_variance(values: Array) -> tuple[float, float]:
     """The unbiased variance, and its standard error."""
     count = len(values)
-    return _mean((values - _mean(values)[0]) ** 2 * (count / (count - 1) if count > 1 else math.nan))
+    return _mean(
+        (values - _mean(values)[0]) ** 2 * (count / (count - 1) if count > 1 else math.nan)
+    )
 
 
 def _accuracy(estimate: Array, se: Array, truth: float) -> dict[str, tuple[float, float]]:

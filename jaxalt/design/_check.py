@@ -33,10 +33,17 @@ class Check(Report):
 
 
 def check(
-    model: Model, thetas: Array, plan: Plan, terms: Sequence[Variance], asymptotic: Array, **options: Any
+    model: Model,
+    thetas: Array,
+    plan: Plan,
+    terms: Sequence[Variance],
+    asymptotic: Array,
+    **options: Any,
 ) -> Check:
     """Study `plan` at each set of planning values. `asymptotic` has shape (sets, terms)."""
-    names = [t.target if isinstance(t.target, str) else f"target {i}" for i, t in enumerate(terms, 1)]
+    names = [
+        t.target if isinstance(t.target, str) else f"target {i}" for i, t in enumerate(terms, 1)
+    ]
     targets = {k: t.target for k, t in zip(names, terms, strict=True) if k not in model.parameters}
     sets = [dict(zip(model.parameters, theta, strict=True)) for theta in thetas]
     result = study(model, sets if len(sets) > 1 else sets[0], plan, targets=targets, **options)

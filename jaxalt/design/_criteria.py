@@ -90,7 +90,9 @@ def checked_weights(weights: Any, count: int) -> Array:
     """`count` weights, equal if none are given."""
     array = np.ones(count) if weights is None else floats("weights", weights)
     if array.shape != (count,) or not (np.all((array >= 0) & (array < np.inf)) and array.any()):
-        raise InputError(f"weights must be {count} numbers, at least 0 and not all 0; got {weights}.")
+        raise InputError(
+            f"weights must be {count} numbers, at least 0 and not all 0; got {weights}."
+        )
     return array
 
 
@@ -120,7 +122,9 @@ class Goal:
             total = -factored.log_determinant()
         else:
             total = jnp.log(jnp.sum(self.weights * jnp.stack(variances)))
-        regular = factored.definite & jnp.all(jnp.diag(inverse) * jnp.diag(information) < _MOST_INFLATION)
+        regular = factored.definite & jnp.all(
+            jnp.diag(inverse) * jnp.diag(information) < _MOST_INFLATION
+        )
         singular = ~regular & ~jnp.isnan(information).any()
         total = jnp.where(singular, jnp.inf, jnp.where(jnp.isfinite(total), total, jnp.nan))
         return total, jnp.stack(values), jnp.stack(variances)
@@ -128,7 +132,9 @@ class Goal:
 
 def goal_of(model: Model, criterion: Any) -> Goal:
     """`criterion`, checked against `model`."""
-    expect("criterion", criterion, Criterion, "ja.design.Variance(...), GAV(), Trace() or WeightedSum")
+    expect(
+        "criterion", criterion, Criterion, "ja.design.Variance(...), GAV(), Trace() or WeightedSum"
+    )
     weights, terms = zip(*criterion._terms(model), strict=True)
     queries = tuple(scalar_query(model, term.target) for term in terms)
     return Goal(isinstance(criterion, GAV), tuple(t.log for t in terms), queries, np.array(weights))

@@ -75,7 +75,9 @@ def unusable(model: Model, plan: Plan, verdict: Verdict) -> InputError:
         levels = {k: np.concatenate([p.levels[k] for p in profiles]) for k in stresses}
         if problem := model._confounded(levels):
             return InputError(f"{start} {problem} Add a level, or hold it with fixed=.")
-        expected = np.concatenate([failures[: len(p.levels[stresses[0]]), g] for g, p in enumerate(profiles)])
+        expected = np.concatenate(
+            [failures[: len(p.levels[stresses[0]]), g] for g, p in enumerate(profiles)]
+        )
         empty = expected <= 1e-9 * expected.sum()
         if model._confounded({name: values[~empty] for name, values in levels.items()}):
             where = ", ".join(f"{name}={values[empty][0]:g}" for name, values in levels.items())
@@ -142,7 +144,9 @@ def sample_size(
     if factor is None:
         wanted = scalar("se", se)
     else:
-        wanted = math.log(max(scalar("factor", factor), 1)) / critical_value(probability("level", level))
+        wanted = math.log(max(scalar("factor", factor), 1)) / critical_value(
+            probability("level", level)
+        )
     if wanted <= 0:
         raise InputError("se must be positive, and factor above 1.")
     variance = evaluate(model, params, plan, Variance(target, log=factor is not None))

@@ -35,7 +35,9 @@ def optimum_derivatives(search: Search, aim: Aim, z: Array, faces: Array) -> tup
     Coordinates on a face stay there, and floors that bind stay met.
     """
     size, point = len(z), np.concatenate([z, aim.thetas[0]])
-    hessian, value, shortfall, numbers = _linearise(search.model, search.goal, search.space, aim, point)
+    hessian, value, shortfall, numbers = _linearise(
+        search.model, search.goal, search.space, aim, point
+    )
     inner, binding = np.flatnonzero(faces == 0), shortfall[aim.multipliers[0] > 0]
     system = np.block(
         [

@@ -22,11 +22,15 @@ from jaxalt.design._space import Space, space_of
 _ON_FACE = 1e-7
 
 
-def search_of(model: Any, plan: Any, criterion: Criterion, min_failures: float, worst: bool) -> Search:
+def search_of(
+    model: Any, plan: Any, criterion: Criterion, min_failures: float, worst: bool
+) -> Search:
     """The search that these arguments ask for, checked."""
     expect("plan", plan, Plan, "a ja.Plan")
     if traced(plan):
-        raise InputError("A search cannot be traced. Use ja.design.evaluate, or Design.derivatives.")
+        raise InputError(
+            "A search cannot be traced. Use ja.design.evaluate, or Design.derivatives."
+        )
     if (floor := scalar("min_failures", min_failures)) < 0:
         raise InputError(f"min_failures must be at least 0; got {floor:g}.")
     model = checked_model(model, plan)
@@ -59,7 +63,9 @@ def require_usable(search: Search, found: Found) -> None:
         return
     reading = take(found.reading, 0)
     if (bad := np.flatnonzero(~np.isfinite(reading.verdict.log_value))).size:
-        raise unusable(search.model, search.space.plan(reading.numbers), take(reading.verdict, bad[0]))
+        raise unusable(
+            search.model, search.space.plan(reading.numbers), take(reading.verdict, bad[0])
+        )
     reached = search.floor * math.exp(-reading.shortfall.max())
     raise InputError(
         f"No plan of this form expects {search.floor:g} failures in every stage; the nearest has "
@@ -120,7 +126,9 @@ def optimize(
     worst = choice("value of over", over, ("mean", "worst")) == "worst"
     if worst and weights is not None:
         raise InputError("weights apply to over='mean' only.")
-    return _design(search_of(model, plan, criterion, min_failures, worst), params, criterion, weights, relative)
+    return _design(
+        search_of(model, plan, criterion, min_failures, worst), params, criterion, weights, relative
+    )
 
 
 @float64
@@ -132,7 +140,9 @@ def assess(model: Model, params: Any, plan: Plan, criterion: Criterion) -> Desig
     return _design(search, params, criterion, None, False)
 
 
-def _design(search: Search, params: Any, criterion: Criterion, weights: Any, relative: bool) -> Design:
+def _design(
+    search: Search, params: Any, criterion: Criterion, weights: Any, relative: bool
+) -> Design:
     thetas = np.array([vector(search.model, each) for _, each in parameter_sets(params)])
     weights, offsets = checked_weights(weights, len(thetas)), np.zeros(len(thetas))
     if relative:

@@ -65,7 +65,9 @@ class Design(Report):
     def at_boundary(self) -> list[str]:
         """The chosen numbers that are at an end of their range."""
         space, numbers = self._search.space, self._reading.numbers
-        ends = {i for i, face in zip(space.axes, self._faces, strict=True) if face} - {*space.shares}
+        ends = {i for i, face in zip(space.axes, self._faces, strict=True) if face} - {
+            *space.shares
+        }
         for i in space.shares if len(space.shares) > 1 else ():
             if not max(space.low[i], 0) + 1e-6 < numbers[i] < min(space.high[i], 1) - 1e-6:
                 ends.add(i)
@@ -134,11 +136,14 @@ class Design(Report):
         variances = self._reading.verdict.variances
         return check(self._search.model, self._thetas, self.plan, self._terms, variances, **options)
 
+    @property
+    def _axes(self) -> list[str]:
+        return [self._search.space.names[i] for i in self._search.space.axes]
+
     @float64
     def _curve(self, name: str | None) -> tuple[str, Array, Array]:
         """The criterion as one free number runs over its range, with the others held in the cube."""
-        space = self._search.space
-        names = [space.names[i] for i in space.axes]
+        space, names = self._search.space, self._axes
         if not names:
             raise InputError("This plan had no free number to plot against.")
         axis = names.index(choice("free number", name or names[0], names))
@@ -146,7 +151,11 @@ class Design(Report):
         points[:-1, axis] = np.linspace(0.001, 0.999, 400)
         aims = take(self._aim, np.zeros(len(points), int))
         reading = self._search.survey(aims, points[np.argsort(points[:, axis])])
-        return names[axis], reading.numbers[:, space.axes[axis]], np.exp(self._search.value(aims, reading))
+        return (
+            names[axis],
+            reading.numbers[:, space.axes[axis]],
+            np.exp(self._search.value(aims, reading)),
+        )
 
     def _table(self) -> Table:
         _, failures, starts = self._reading.verdict.expected
@@ -170,7 +179,9 @@ class Design(Report):
             parts[0] += ", with progressive removals"
         if len(parts) == 2:
             return f"{' or '.join(parts)}, whichever is {'last' if isinstance(rule, Later) else 'first'}"
-        return parts[0] if parts else "at the last inspection" if plan.inspections else "when all fail"
+        return (
+            parts[0] if parts else "at the last inspection" if plan.inspections else "when all fail"
+        )
 
     def _notes(self) -> list[str]:
         stops = [self._stop(group) for group in range(len(self.plan.units))]
@@ -189,7 +200,9 @@ class Design(Report):
         if self._reading.shortfall.max() > -10 * SLACK:
             notes.append(f"The floor of {self._search.floor:g} expected failures binds.")
         others = self.other_optima[:3]
-        return notes + [f"Another local optimum: {show(v, 6)} at {show_levels(x)}." for x, v in others]
+        return notes + [
+            f"Another local optimum: {show(v, 6)} at {show_levels(x)}." for x, v in others
+        ]
 
     def _sections(self) -> list[Section]:
         label, sets = self.criterion._label, len(self._thetas)
@@ -202,6 +215,9 @@ class Design(Report):
             {"quantity": term._quantity, "planning value": value, "se": self.se[term._quantity]}
             for term, value in zip(self._terms, values, strict=True)
         ]
-        heading = [repr(self._search.model), f"With {self.plan.n} units, the {label} is {self.value:.6g}."]
+        heading = [
+            repr(self._search.model),
+            f"With {self.plan.n} units, the {label} is {self.value:.6g}.",
+        ]
         heading += [f"Best plan: {show_levels(self.chosen)}"] if self.chosen else []
         return ["\n".join(heading), self._table(), Table(precision), "\n".join(self._notes())]

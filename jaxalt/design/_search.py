@@ -60,7 +60,9 @@ def stages_of(space: Space) -> list[tuple[int, int]]:
 def read(model: Model, goal: Goal, space: Space, aim: Aim, z: Array, life_span: Array) -> Reading:
     """Judge one point of the cube."""
     numbers = space.numbers(model, z, life_span)
-    verdict = jax.vmap(lambda theta: verdict_of(model, goal, theta, space.plan(numbers)))(aim.thetas)
+    verdict = jax.vmap(lambda theta: verdict_of(model, goal, theta, space.plan(numbers)))(
+        aim.thetas
+    )
     segments, groups = np.array(stages_of(space)).T
     ratio = (aim.floor + 1e-300) / (verdict.expected.failures[:, segments, groups] + 1e-100)
     shortfall = jnp.log(jnp.where(aim.floor > 0, ratio, 0.5))
@@ -68,7 +70,9 @@ def read(model: Model, goal: Goal, space: Space, aim: Aim, z: Array, life_span: 
     merit = verdict.log_value - aim.offsets
     if len(merit) > 1:
         merit = jax.nn.logsumexp(aim.log_weights + aim.sharpness * merit) / aim.sharpness
-    return Reading(merit.sum() + jnp.sum(pressure**2) / (2 * aim.penalty), numbers, shortfall, verdict)
+    return Reading(
+        merit.sum() + jnp.sum(pressure**2) / (2 * aim.penalty), numbers, shortfall, verdict
+    )
 
 
 def from_angles(angles: Array) -> Array:
@@ -134,11 +138,21 @@ class Search:
             log_weights = np.log(each * weights / np.sum(each[0] * weights))
         multipliers = np.zeros((*each.shape, len(stages_of(self.space))))
         sharpness = ones * (10.0 if self.worst else 1.0)
-        return Aim(thetas, log_weights, each * offsets, sharpness, ones * self.floor, multipliers, 10 * ones)
+        return Aim(
+            thetas,
+            log_weights,
+            each * offsets,
+            sharpness,
+            ones * self.floor,
+            multipliers,
+            10 * ones,
+        )
 
     def pinned(self, numbers: Array) -> "Search":
         """The same search with every point of the cube giving one plan. It compiles nothing."""
-        return dataclasses.replace(self, space=dataclasses.replace(self.space, low=numbers, high=numbers))
+        return dataclasses.replace(
+            self, space=dataclasses.replace(self.space, low=numbers, high=numbers)
+        )
 
     def _call(self, lanes: Callable[..., Any], aims: Aim, points: Array) -> Any:
         def run(items: Any, count: int) -> Any:
@@ -205,12 +219,16 @@ class Search:
             met = reading.shortfall.max(axis=(1, 2)) < SLACK
             if not np.any((gap > SLACK / 20) & (met | (aims.multipliers.max(axis=(1, 2)) < 1e4))):
                 break
-        value = np.where(met, np.nan_to_num(self.value(aims, reading), nan=np.inf, posinf=np.inf), np.inf)
+        value = np.where(
+            met, np.nan_to_num(self.value(aims, reading), nan=np.inf, posinf=np.inf), np.inf
+        )
         everything, found = Found(z, value, aims, reading), []
         for problem in range(owners[-1] + 1):
             own = np.flatnonzero(owners == problem)
             own = own[np.lexsort((reading.shortfall[own].max(axis=(1, 2)), value[own]))]
             if value[own[0]] < np.inf and (not settled[own[0]] or gap[own[0]] > 1e-5):
-                warnings.warn("The search stopped early, so the plan may not be the best.", stacklevel=2)
+                warnings.warn(
+                    "The search stopped early, so the plan may not be the best.", stacklevel=2
+                )
             found.append(take(everything, own))
         return found

@@ -54,7 +54,11 @@ class Sensitivity(Report):
 def _changes(grid: Any) -> Sequence[Mapping[str, Any]]:
     if isinstance(grid, Mapping) and grid and all(map(is_sequence, grid.values())):
         grid = [dict(zip(grid, row, strict=True)) for row in itertools.product(*grid.values())]
-    if not isinstance(grid, list | tuple) or not grid or not all(isinstance(x, Mapping) for x in grid):
+    if (
+        not isinstance(grid, list | tuple)
+        or not grid
+        or not all(isinstance(x, Mapping) for x in grid)
+    ):
         raise InputError('grid must be like {"shape": [1.5, 2, 2.5]}, or a list of dicts.')
     return grid
 

@@ -78,7 +78,9 @@ class Space:
     @property
     def names(self) -> dict[int, str]:
         """The open numbers, named much as Python reaches them: `changes[0]`, `temp_C[1]`."""
-        paths = [jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(self.positions)]
+        paths = [
+            jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(self.positions)
+        ]
         short = [re.sub(r"^\.(stress\.)?(?:levels\['(.*)'\])?", r"\2", path) for path in paths]
         return {i: short[i] for i in sorted((*self.free, *self.midway))}
 
@@ -97,10 +99,14 @@ class Space:
                     steady.append(dataclasses.replace(profile, until=None))
                 else:
                     steps = range(len(change_times(profile)) + 1)
-                    steady += [constant({k: v[s] for k, v in profile.levels.items()}) for s in steps]
+                    steady += [
+                        constant({k: v[s] for k, v in profile.levels.items()}) for s in steps
+                    ]
         schedule = schedule_of(steady, model._acceleration.stresses).take((..., None))
         hazards = jnp.tile(jnp.array([0.02, 14.0]), (len(steady), 1))
-        times = jax.vmap(lambda theta: model._lifetime(list(theta)).time_at(schedule, hazards))(thetas)
+        times = jax.vmap(lambda theta: model._lifetime(list(theta)).time_at(schedule, hazards))(
+            thetas
+        )
         early = jnp.min(times[..., 0])
         return jnp.stack([early, jnp.minimum(jnp.max(times[..., 1]), 1e40 * early)])
 
@@ -153,7 +159,9 @@ class _Filling:
                 self.numbers[i] = between(jnp.maximum(floor, self.low[i]), most, self.z[i])
             floor = self.numbers[i]
 
-    def _ends(self, chains: dict[int | None, list[Sequence[int]]], top: float, between: Between) -> None:
+    def _ends(
+        self, chains: dict[int | None, list[Sequence[int]]], top: float, between: Between
+    ) -> None:
         """Set each stop, and then the chains of changes that must come before it."""
         for stop, own in chains.items():
             if stop is not None:
@@ -197,7 +205,9 @@ class _Filling:
 def space_of(model: Model, plan: Plan) -> Space:
     """The space of a plan that suits `model`."""
     leaves, structure = jax.tree.flatten(plan)
-    free, midway = (tuple(i for i, x in enumerate(leaves) if isinstance(x, k)) for k in (Free, Midway))
+    free, midway = (
+        tuple(i for i, x in enumerate(leaves) if isinstance(x, k)) for k in (Free, Midway)
+    )
     low, high = np.array([span(float(x) if isinstance(x, int) else x) for x in leaves]).T
     space = Space(structure, free, midway, low, high)
     for position, stress in space.stress_numbers().items():
@@ -208,5 +218,7 @@ def space_of(model: Model, plan: Plan) -> Space:
         if isinstance(model.acceleration, AccelerationFactor):
             raise InputError("The stress `accelerated` is 0 or 1, so it cannot be Free.")
         if not np.isfinite(high[position] - low[position]):
-            raise InputError(f"A Free level or rate of {stress!r} needs bounds: ja.Free(low, high).")
+            raise InputError(
+                f"A Free level or rate of {stress!r} needs bounds: ja.Free(low, high)."
+            )
     return space

@@ -33,8 +33,12 @@ def stage_rows(plan: Plan, failures: Array, starts: Array) -> list[dict[str, Any
                 row |= {"at_fraction": fraction, "at_failure": nearest_whole(fraction * units)}
             if isinstance(profile, Ramp):
                 held = profile.until if step else 0.0
-                levels = {k: x + held * profile.rates.get(k, 0.0) for k, x in profile.levels.items()}
-                levels |= {f"{name} rate": rate * (not step) for name, rate in profile.rates.items()}
+                levels = {
+                    k: x + held * profile.rates.get(k, 0.0) for k, x in profile.levels.items()
+                }
+                levels |= {
+                    f"{name} rate": rate * (not step) for name, rate in profile.rates.items()
+                }
             else:
                 levels = {name: values[step] for name, values in profile.levels.items()}
             tail = {"share": plan._shares[group], "units": units}
@@ -55,7 +59,9 @@ def _empty_runs(runs: int, source: Simulated, wanted: Array) -> Array:
     return jax.lax.map(any_empty, jnp.arange(runs), batch_size=20).mean()
 
 
-def chance_of_empty_stage(model: Model, theta: Array, plan: Plan, failures: Array) -> tuple[float, str]:
+def chance_of_empty_stage(
+    model: Model, theta: Array, plan: Plan, failures: Array
+) -> tuple[float, str]:
     """The chance that some stage sees no failure with whole units, and how it was found."""
     steps = [len(change_times(profile)) + 1 for profile in plan._profiles]
     used = [share > 1e-6 for share in plan._shares]

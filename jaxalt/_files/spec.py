@@ -1,0 +1,86 @@
+"""TOML spec files, which hold the arguments of `study` and `design.optimize`."""
+
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxalt import design
+from jaxalt._errors import InputError, choice, expect
+from jaxalt._formats import storage
+from jaxalt._formats.description import KINDS, build, build_model, call
+from jaxalt._model.model import Model
+from jaxalt._parts.family import Family
+from jaxalt._parts.plan import Plan
+
+_SECTIONS = ("version", "model", "params", "plan", "study", "design")
+_KEYS = {
+    "study": ("replicates", "seed", "n", "targets", "fit_model", "truth", "multistart"),
+    "design": ("criterion", "min_failures", "over", "weights", "relative", "sensitivity"),
+}
+_DESIGN_KINDS = ("Variance", "GAV", "Trace", "WeightedSum", "compromise")
+_KINDS = {**KINDS, **{name: getattr(design, name) for name in _DESIGN_KINDS}}
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    """What a command runs. `options` are its keyword arguments."""
+
+    model: Model
+    params: Any
+    plan: Plan
+    options: dict[str, Any]
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        wide = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _model(table: Any, family: Family | str | None) -> Model:
+    named = table.get("family") if isinstance(table, Mapping) else None
+    if family is None and isinstance(named, str) and ".py:" in named:
+        raise InputError(f"A spec never runs code by itself. To allow it, add --family {named}.")
+    return build_model(table, family)
+
+
+def read_spec(path: Path, command: str, family: Family | str | None = None) -> Spec:
+    """The spec for `study` or `design`.
+
+    `family` stands in wherever the spec names it, or failing that for the model's own.
+    """
+    content = _parse(path)
+    storage.check_version("spec", content.get("version", 1), path)
+    for key in content:
+        choice("section of the spec", key, _SECTIONS)
+    for section, keys in _KEYS.items():
+        expect(f"[{section}]", content.get(section, {}), Mapping, "a table")
+        for key in content.get(section, {}):
+            choice(f"key in [{section}]:", key, (*keys, "params", "plan"))
+    options = dict(content.get(command, {}))
+    # A command's own params replace the shared ones, and its plan's keys replace theirs one by one.
+    params, changes = options.pop("params", content.get("params")), options.pop("plan", {})
+    for name, part in {"model": content.get("model"), "params": params}.items():
+        if part is None:
+            raise InputError(f"The spec lacks [{name}].")
+    for part in (content.get("plan", {}), changes):
+        expect("[plan]", part, Mapping, "a table")
+    plan = call("[plan]", Plan, build({**content.get("plan", {}), **changes}, _KINDS))
+
+    tables = [content["model"], options.pop("fit_model", None)]
+    names = [table.get("family") if isinstance(table, Mapping) else None for table in tables]
+    uses = [
+        isinstance(k, str) and (k == getattr(family, "name", None) or ".py:" in k) for k in names
+    ]
+    model = _model(tables[0], family if uses[0] or not uses[1] else None)
+    options = {key: build(value, _KINDS) for key, value in options.items()}
+    if tables[1] is not None:
+        options["fit_model"] = _model(tables[1], family if uses[1] else None)
+    return Spec(model, params, plan, options)

@@ -1,0 +1,16 @@
+"""Plots of fits, studies and designs. Each takes `ax=` and returns the matplotlib axes."""
+
+from jaxalt.plot._designs import criterion, sensitivity
+from jaxalt.plot._fits import life_stress, profile
+from jaxalt.plot._probability import probability
+from jaxalt.plot._studies import coverage, sampling
+
+__all__ = [
+    "coverage",
+    "criterion",
+    "life_stress",
+    "probability",
+    "profile",
+    "sampling",
+    "sensitivity",
+]
