@@ -149,4 +149,4 @@ def check_family(family: str | Family, params: Params | None = None) -> Verdicts
             rows.append(
                 _row("density and derivatives", False, "not checked: the quantiles are not usable")
             )
-    return Verdicts(f"Family {family.name!r} at {show_levels(model._named(theta))}", rows)
+    return Verdicts(f"Family {family.name!r} at {show_levels(model._named(theta.tolist()))}", rows)

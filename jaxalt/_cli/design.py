@@ -15,6 +15,8 @@ def run(args: Any) -> str:
     """The command's output."""
     spec = read_spec(Path(args.path), "design", args.family and family_of(args.family))
     check_outputs(args.path, plots=[args.plot])
+    if args.plot and not spec.plan._is_open:
+        raise InputError("The plan has no free number to plot against.")
     options = dict(spec.options)
     if "criterion" not in options:
         raise InputError('The spec lacks a [design] criterion, such as criterion = {kind = "GAV"}.')
@@ -23,7 +25,7 @@ def run(args: Any) -> str:
         *problem, **options
     )
     extras: dict[str, Report] = {}
-    panels = [functools.partial(ja.plot.criterion, best, name) for name in best._axes or [None]]
+    panels = [functools.partial(ja.plot.criterion, best, name) for name in best._axes]
     if grid is not None:
         floor = options.get("min_failures", 0.0)
         table = ja.design.sensitivity(*problem, best.criterion, grid, min_failures=floor)

@@ -130,7 +130,7 @@ class Table:
         stream = io.StringIO()
         for row in self._cells():
             # A lone carriage return would end the row for a spreadsheet, unless it is quoted.
-            quoting = csv.QUOTE_ALL if any("\r" in str(c) for c in row) else csv.QUOTE_MINIMAL
+            quoting: Any = csv.QUOTE_ALL if any("\r" in str(c) for c in row) else csv.QUOTE_MINIMAL
             csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(map(_inert, row))
         return stream.getvalue()
 

@@ -43,7 +43,7 @@ class Expectation(NamedTuple):
 
 
 class _Runs(NamedTuple):
-    """Runs of failures between progressive removals, as shares of a group, with shape (groups, runs).
+    """Runs of failures between progressive removals, as shares, with shape (groups, runs).
 
     Units are taken as a fluid, which is the limit of ever larger tests with the same pattern.
     """

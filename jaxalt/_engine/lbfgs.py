@@ -47,7 +47,7 @@ def minimise(
         moved = Descent(x, value, step, step @ gradient, choose(downhill, memory, empty), 0, False)
         new = choose(accept, moved, old._replace(step=old.step / 4, slope=old.slope / 4))
         settled = ~(-new.slope > 1e-15 * (1 + jnp.abs(new.value)))
-        return Descent(*new[:5], old.iteration + 1, settled)
+        return new._replace(iteration=old.iteration + 1, settled=settled)
 
     zero = jnp.zeros(())
     first = Descent(start, zero + jnp.inf, 0 * start, zero, empty, jnp.zeros((), int), zero != 0)

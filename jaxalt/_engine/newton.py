@@ -38,15 +38,15 @@ class _Point(NamedTuple):
         return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(self)])
 
     @property
-    def diagonal(self) -> Sequence[Array]:
+    def diagonal(self) -> Array:
         rows = self.information
         return [row[-1] for row in rows] if isinstance(rows, list) else jnp.diag(rows)
 
     @staticmethod
     def unpack(vector: Array, size: int) -> "_Point":
         if size > WRITTEN_OUT:
-            u, value, gradient, information = jnp.split(vector, [size, size + 1, 2 * size + 1])
-            return _Point(u, value[0], gradient, information.reshape(size, size))
+            information = vector[2 * size + 1 :].reshape(size, size)
+            return _Point(vector[:size], vector[size], vector[size + 1 : 2 * size + 1], information)
         entries = iter(vector)
         u, (value,), gradient, *rows = (
             [next(entries) for _ in range(length)]

@@ -223,4 +223,5 @@ def read(
     if "time" in roles:
         states = 1 if states is None else states
         return data._from_times(origin, cells.numbers(roles["time"]), states, *rest)
-    return data._fill(origin, *_interval_ends(cells, roles, states, origin), *rest)
+    start, end = _interval_ends(cells, roles, states, origin)
+    return data._fill(origin, start, end, *rest)

@@ -78,7 +78,7 @@ def _free_scales(model: Model, data: Data, levels: Levels) -> float:
     for visited, times in (np.split(path, 2) for path in paths):
         reached = max(int(np.sum(visited >= 0)), 1)
         indicators = {name: 1.0 * (visited[:reached] == k) for name, k in others.items()}
-        profiles.append(Steps(indicators, times[1:reached]))
+        profiles.append(Steps(indicators, list(times[1:reached])))
     stress = [profiles[index] for index in route.ravel()]
     coded = Data.intervals(data.lower, data.upper, data.count, data.entry, stress)
     laws = LifeStress(dict.fromkeys(others, "linear"))

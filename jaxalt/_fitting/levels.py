@@ -26,7 +26,7 @@ class Levels(NamedTuple):
     def at(self, level: int) -> dict[str, float]:
         return dict(zip(self.stresses, map(float, self.values[level]), strict=True))
 
-    def name(self, level: int) -> str:
+    def name(self, level: Array) -> str:
         return show_levels(self.at(level))
 
 

@@ -10,7 +10,7 @@ _MOST_STEPS = 5000
 def _support(lower: Array, upper: Array, entry: Array) -> Array:
     """The upper ends that can hold probability: those of Turnbull's innermost intervals."""
     ends = np.unique(upper[upper < np.inf])
-    following = np.searchsorted(ends, np.r_[lower[lower < upper], entry], side="right")
+    following: Array = np.searchsorted(ends, np.r_[lower[lower < upper], entry], side="right")
     return np.union1d(ends[following[following < len(ends)]], upper[lower == upper])
 
 

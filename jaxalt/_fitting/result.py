@@ -114,7 +114,8 @@ class Fit(Report):
             raise InputError("plan= is for method='bootstrap'.")
         critical, link = critical_value(level, side == "both"), query.link
         linked = delta_once(self.model, query, self._theta, self.cov)
-        (value, se), notes = linked.natural(link), []
+        value, se = linked.natural(link)
+        notes: list[str] = []
         if method in WALD_METHODS:
             lower, upper = linked.limits(link, critical, method)
         elif method == "profile":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt._errors import InputError, unknown
-from jaxalt._numerics.precision import traced
+from jaxalt._numerics.precision import Array, traced
 from jaxalt._parts.acceleration import Acceleration, AccelerationFactor
 from jaxalt._parts.data import Data
 from jaxalt._parts.numbers import span
@@ -76,7 +76,7 @@ def check_data(acceleration: Acceleration, history: str, data: Data) -> None:
     if profiled and not traced(data.lower, data.upper):
         last = np.where(data.upper < np.inf, data.upper, data.lower)
         for index, profile in enumerate(data._profiles):
-            own = last if data._membership is None else last[data._membership == index]
+            own: Array = last if data._membership is None else last[data._membership == index]
             check_profile(acceleration, history, profile, float(own.max()))
     for name in acceleration.stresses:
         if name not in profiled and not traced(values := data._stress_column(name)):

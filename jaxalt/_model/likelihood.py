@@ -57,7 +57,7 @@ def terms_of(acceleration: Acceleration, sample: Sample) -> Terms:
         lower = clock_at(acceleration, rows.schedule, jnp.where(from_zero, rows.time, rows.lower))
         return Term(rows.weight, (lower, upper), from_zero)
 
-    return tuple(rows and term(rows) for rows in sample)  # type: ignore[misc]
+    return tuple(rows and term(rows) for rows in sample)
 
 
 def log_likelihood(lifetime: Lifetime, terms: Terms) -> Array:

@@ -156,7 +156,7 @@ class Model(Objective):
             term and term._replace(clocks=tuple(c.centred(centres) for c in term.clocks))
             for term in terms
         )
-        return centred, Frame(total / sum(map(jnp.sum, weights)), centres, spreads)  # type: ignore[return-value]
+        return centred, Frame(total / sum(map(jnp.sum, weights)), centres, spreads)
 
     def _unpack(
         self, u: Sequence[Array], frame: Frame

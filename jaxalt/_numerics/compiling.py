@@ -79,7 +79,7 @@ def pad(array: Array, length: int) -> Array:
 
 
 def in_batches(function: Callable[[Any, int], Any], items: Any, width: int) -> Any:
-    """`function(batch, count)` over `items`, in batches padded to `width` so that it compiles once."""
+    """`function(batch, count)` over `items`, in batches padded to `width` to compile once."""
     length, parts = len(jax.tree.leaves(items)[0]), []
     for first in range(0, length, width):
         count = min(width, length - first)

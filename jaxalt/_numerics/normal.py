@@ -20,7 +20,8 @@ def log_phi(x: Array) -> Array:
 def _far_tail(x: Array) -> tuple[Array, Array]:
     """`(a, q)` with a = -x and Phi(x) = phi(x) (1 - q) / a, for x below `_FAR`."""
     a = -jnp.where(x < _FAR, x, _FAR)
-    z, q = (1 / a) ** 2, 0.0
+    z = (1 / a) ** 2
+    q: Array = 0.0
     for odd in range(17, 0, -2):
         q = odd * z * (1 - q)
     return a, q

@@ -58,7 +58,8 @@ def _log_series(x: Array, excess: Array = None) -> Array:
     if excess is not None:
         f = jnp.where(exponent == 0, excess, f)
     s = f / (2 + f)
-    square, series = s * s, 0.0
+    square = s * s
+    series: Array = 0.0
     for k in range(9, 0, -1):
         series = (series + 2 / (2 * k + 1)) * square
     value = exponent.astype(jnp.float64) * LOG_2 + (f - s * (f - series))

@@ -65,7 +65,7 @@ class Family:
         self._distribution = Distribution(
             form,
             self._formula(form, function),
-            *(extra and self._formula(key, extra) for key, extra in extras.items()),  # type: ignore[arg-type]
+            *(extra and self._formula(key, extra) for key, extra in extras.items()),
         )
         self._carrier = self._examine()
 

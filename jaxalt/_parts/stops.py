@@ -24,7 +24,7 @@ class AtTime:
 @pytree()
 @dataclasses.dataclass(frozen=True)
 class AtFailures:
-    """Type II censoring: the test stops when `count` units, or a `fraction` of them, have failed."""
+    """Type II censoring: stop when `count` units, or a `fraction` of them, have failed."""
 
     count: Any = None
     _: dataclasses.KW_ONLY

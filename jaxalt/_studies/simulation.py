@@ -36,7 +36,7 @@ def _group_rows(source: Simulated, outcome: Outcome, group: int) -> tuple[Array,
         lower, upper, count = np.r_[0.0, upper], np.r_[upper, np.inf], np.r_[found, left]
         return lower[count > 0], upper[count > 0], count[count > 0]
     removed = [] if layout.removals is None else layout.removals[group][failed].astype(int)
-    withdrawn = np.repeat(time[: len(removed)], removed) if len(removed) else []
+    withdrawn: Array = np.repeat(time[: len(removed)], removed) if len(removed) else []
     running = np.r_[withdrawn, np.full(int(left) - len(withdrawn), outcome.stop[group, 0])]
     time = np.sort(time)
     return np.r_[time, running], np.r_[time, running + np.inf], np.ones(len(time) + len(running))

@@ -107,7 +107,7 @@ class Goal:
     weights: Array
 
     def judge(self, model: Model, theta: Array, information: Array) -> tuple[Array, Array, Array]:
-        """The criterion's logarithm, inf if `information` is singular; each term's value and variance."""
+        """The log criterion (inf if `information` is singular); each term's value and variance."""
         factored = factor(information)
         inverse = factored.inverse()
         values, variances = [], []

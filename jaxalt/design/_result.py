@@ -142,7 +142,7 @@ class Design(Report):
 
     @float64
     def _curve(self, name: str | None) -> tuple[str, Array, Array]:
-        """The criterion as one free number runs over its range, with the others held in the cube."""
+        """The criterion as one free number runs over its range."""
         space, names = self._search.space, self._axes
         if not names:
             raise InputError("This plan had no free number to plot against.")
@@ -178,7 +178,8 @@ class Design(Report):
         if isinstance(rule, Progressive):
             parts[0] += ", with progressive removals"
         if len(parts) == 2:
-            return f"{' or '.join(parts)}, whichever is {'last' if isinstance(rule, Later) else 'first'}"
+            order = "last" if isinstance(rule, Later) else "first"
+            return f"{' or '.join(parts)}, whichever is {order}"
         return (
             parts[0] if parts else "at the last inspection" if plan.inspections else "when all fail"
         )
@@ -207,9 +208,9 @@ class Design(Report):
     def _sections(self) -> list[Section]:
         label, sets = self.criterion._label, len(self._thetas)
         if self._aim.offsets.any():
-            label += ", relative to each set's own optimum"
+            label += " over its least possible value"
         if sets > 1:
-            label = f"{'worst' if self._search.worst else 'mean'} over {sets} parameter sets of the {label}"
+            label += f" ({'worst' if self._search.worst else 'mean'} of {sets} parameter sets)"
         values = self._mean(self._reading.verdict.values).tolist()
         precision = [
             {"quantity": term._quantity, "planning value": value, "se": self.se[term._quantity]}

@@ -166,7 +166,7 @@ class _Filling:
         for stop, own in chains.items():
             if stop is not None:
                 lows = [self.low[i] for chain in own for i in chain]
-                self._chain([stop], functools.reduce(jnp.maximum, lows, 0.0), top, between)
+                self._chain([stop], jnp.array([0.0, *lows]).max(), top, between)
             for chain in own:
                 self._chain(chain, 0.0, top if stop is None else self.numbers[stop], between)
 

@@ -72,7 +72,7 @@ def chance_of_empty_stage(
         chance = _empty_runs(runs, simulated(model, theta, plan, 0), wanted)
         return float(chance), f"in {runs:,} simulated tests"
     log_none_empty = 0.0
-    for group in np.flatnonzero(used):
+    for group in np.flatnonzero(used).tolist():
         chances = failures[: steps[group], group] / (plan.n * plan._shares[group])
         # Inclusion and exclusion over the sets of stages that might be empty together.
         empty = math.fsum(

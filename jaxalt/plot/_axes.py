@@ -21,18 +21,25 @@ def literal(text: str) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def finish(ax: Any, x: str, y: str, title: str = "") -> Any:
+def finish(ax: Any, x: str, y: str, title: str, **legend: Any) -> Any:
     """Label the axes, and add a legend if anything has a label."""
     ax.set(xlabel=literal(x), ylabel=literal(y), title=literal(title))
     ax.grid(alpha=0.25)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small", **legend)
     return ax
 
 
 def straightening(x: Array, y: Array) -> tuple[Any, Any]:
     """A scale that spaces the increasing `x` as the monotone `y`, and its inverse."""
     y = y * np.sign(y[-1] - y[0])
+
+    def extended(values: Array) -> Array:
+        # np.interp is flat beyond its table, which would pile outside ticks on the axis's ends.
+        ends = values[[0, -1]] + 1e3 * (values[-1] - values[0]) * np.array([-1, 1])
+        return np.r_[ends[0], values, ends[1]]
+
+    x, y = extended(x), extended(y)
     return (lambda value: np.interp(value, x, y)), (lambda value: np.interp(value, y, x))
 
 

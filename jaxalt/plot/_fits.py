@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt._display.tables import show_levels
+from jaxalt._display.tables import show, show_levels
 from jaxalt._engine.delta import critical_value
 from jaxalt._errors import InputError, choice, expect, probability
 from jaxalt._fitting.levels import levels_of
@@ -84,7 +84,7 @@ def life_stress(
     if p != 0.5:
         median = fit.estimate(Quantile(0.5, {**at, stress: grid})).value
         ax.plot(grid, median, "--", color="black", linewidth=0.8, label="median")
-    ax.plot(at[stress], use.value, "o", color="black", label=literal(f"use: {use.value:.4g}"))
+    ax.plot(at[stress], use.value, "o", color="black", label=literal(f"use: {show(use.value)}"))
     log_axis(ax, "y")
     wide = np.linspace(1.05 * low - 0.05 * high, 1.05 * high - 0.05 * low, 400)
     wide = wide[~model._acceleration._outside(stress, wide)[0]]

@@ -16,7 +16,7 @@ from jaxalt._model.targets import Quantile
 from jaxalt._numerics.precision import Array, float64
 from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening
 
-_MOST_SERIES = 10
+_MARKERS = "os^Dvp<>hP"
 _MOST_POINTS = 2000
 _TICKS = (
     1e-6,
@@ -90,7 +90,7 @@ def probability(
     exposure, hazard = ages(model, fit._theta, data)
     levels, time_label = levels_of(data, stresses), "time"
     series: list[tuple[Any, Array, Array]] = []
-    if levels and levels.constant and len(levels.values) <= _MOST_SERIES:
+    if levels and levels.constant and len(levels.values) <= len(_MARKERS):
         entry = 0 * data.lower if data.entry is None else data.entry
         times = np.array([entry, data.lower, data.upper])
         series = [(levels.at(k), levels.index[0] == k, times) for k in range(len(levels.values))]
@@ -102,12 +102,12 @@ def probability(
     points = [_points(times[:, own], data.count[own], hazard[0, own]) for _, own, times in series]
     failed = np.concatenate([share for _, share in points])
     low, high = min(0.01, failed.min(initial=1) / 2), 1 - (1 - failed.max(initial=0.0)) / 2
-    p = 1 / (1 + np.exp(-np.linspace(*np.log([low / (1 - low), high / (1 - high)]), 50)))
+    p = 1 / (1 + np.exp(-np.linspace(np.log(low / (1 - low)), np.log(high / (1 - high)), 50)))
 
     ax = axes(ax)
-    for (where, _, _), (time, share) in zip(series, points, strict=True):
+    for (where, _, _), (time, share), marker in zip(series, points, _MARKERS, strict=False):
         name = (show_levels(where) or "data") + ("" if len(time) else " (no failures)")
-        [marks] = ax.plot(time, share, "o", markersize=4, label=literal(name))
+        [marks] = ax.plot(time, share, marker, markersize=5, fillstyle="none", label=literal(name))
         ax.plot(fit.estimate(Quantile(p, where)).value, p, color=marks.get_color(), linewidth=1)
     if at is not None or not stresses:
         use = fit.estimate(Quantile(p, at), level=level)
@@ -118,4 +118,6 @@ def probability(
         )
     log_axis(ax, "x")
     _paper(ax, fit, low, high)
-    return finish(ax, time_label, "percent failed", f"{model.family.name} probability plot")
+    title = f"{model.family.name} probability plot"
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "ncols": 3, "frameon": False}
+    return finish(ax, time_label, "percent failed", title, **below)

@@ -14,15 +14,18 @@ from jaxalt.plot._axes import axes, finish, literal
 def sampling(study: Study, name: str, *, ax: Any = None) -> Any:
     """The sampling distribution of one parameter or target, in each cell of the study.
 
-    The axis spans the middle 99% of the estimates, since a few can lie very far out.
+    The axis leaves out estimates that lie very far out, which still count in the density.
     """
     expect("study", study, Study, "the result of ja.study")
     choice("quantity", name, study._cells[0].links)
     samples = [x[np.isfinite(x)] for x in (cell.natural(name)[0] for cell in study._cells)]
     if not any(map(len, samples)):
         raise InputError(f"No replicate has an estimate of {name}.")
-    ranges = np.array([np.quantile(x, [0.005, 0.995]) for x in samples if len(x)])
-    edges = np.histogram_bin_edges([], 70, (ranges.min(), ranges.max()))
+    least, low, high, most = np.array(
+        [np.quantile(x, [0, 0.25, 0.75, 1]) for x in samples if len(x)]
+    ).T
+    ends = np.maximum(least, 4 * low - 3 * high).min(), np.minimum(most, 4 * high - 3 * low).max()
+    edges = np.histogram_bin_edges([], int(np.clip(max(map(len, samples)) ** 0.5, 10, 70)), ends)
     ax = axes(ax)
     for cell, values in zip(study._cells, samples, strict=True):
         density = np.histogram(values, edges)[0] / np.diff(edges) / max(len(values), 1)
