@@ -1,5 +1,6 @@
 """Other packages on a Weibull-Arrhenius test of 165 units: fits, refits and start-up."""
 
+import compileall
 import json
 import os
 import shutil
@@ -56,6 +57,8 @@ def _row(name: str, found: Any, samples: list[ja.Data], maxima: Any) -> dict[str
 
 
 def _start_up(path: Path, options: Any) -> list[Any]:
+    # An installed package has bytecode, as the peers do. A checkout may not.
+    compileall.compile_dir(Path(ja.__file__).parent, quiet=1)
     flags = ["--stress", "temp_C=arrhenius_celsius", "--at", "temp_C=10", "--quantile", "0.1"]
 
     def jaxalt(cache: str) -> None:

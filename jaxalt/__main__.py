@@ -1,8 +1,6 @@
 """`python -m jaxalt`."""
 
-import sys
-
-from jaxalt._cli.main import main
+from jaxalt._cli.main import console
 
 if __name__ == "__main__":
-    sys.exit(main())
+    console()

@@ -1,5 +1,6 @@
 """The entry point: results on standard output, one clear message for a mistake."""
 
+import gc
 import importlib
 import os
 import sys
@@ -65,3 +66,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         _tell("interrupted." + (" Run the same command to resume." if resumable else ""))
         return 130
     return 0
+
+
+def console() -> None:
+    """Run as a program of its own."""
+    # Collecting during JAX's imports and again at exit would take a fifth of a short run.
+    gc.set_threshold(1_000_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

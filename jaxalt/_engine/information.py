@@ -20,6 +20,7 @@ from jax import lax
 from jaxalt._engine.simulator import with_start
 from jaxalt._model.lifetime import Lifetime
 from jaxalt._model.model import Model
+from jaxalt._numerics.linalg import gram
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.quadrature import exponential_rule
 from jaxalt._numerics.roots import increasing_root
@@ -158,8 +159,7 @@ class _Test:
 
             return jax.jvp(varied, (self.theta[index],), (jnp.ones(()),))[1]
 
-        score = jnp.stack([by(index).ravel() for index in range(len(self.theta))])
-        return jnp.sum((weight * self.units).ravel() * score[:, None] * score[None], axis=2)
+        return gram(weight * self.units, [by(index) for index in range(len(self.theta))])
 
     def continuous(self, low: Array, high: Array, share: Array) -> Array:
         """The information in panels of the cumulative hazard, with shape (groups, ...)."""
@@ -206,4 +206,4 @@ def expect(model: Model, theta: Array, plan: Plan) -> Expectation:
     share = (test.runs.at_risk * np.exp(test.runs.hazard))[:, None]
     failures = test.units * jnp.sum(share * jnp.exp(-low) * -expm1(low - high), axis=2)
     information = test.inspected() if plan.inspections else test.continuous(low, high, share)
-    return Expectation((information + information.T) / 2, failures.T, starts)
+    return Expectation(information, failures.T, starts)

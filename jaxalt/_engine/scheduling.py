@@ -8,9 +8,11 @@ from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from jaxalt._errors import InputError
-from jaxalt._numerics.compiling import on_cpu
+from jaxalt._numerics.compiling import on_cpu, take
+from jaxalt._numerics.precision import settings
 
 T = TypeVar("T")
 Key = TypeVar("Key")
@@ -63,6 +65,25 @@ def run_locally(
     turn = itertools.cycle(devices if len(devices) > 1 else [None])
     with concurrent.futures.ThreadPoolExecutor(threads) as pool:
         yield from _drain(lambda b: pool.submit(*b, next(turn)), blocks, lambda: 2 * threads)
+
+
+def in_threads(function: Callable[[Any], Any], items: Any, least: int) -> Any:
+    """`function(items)`, computed in parts of at least `least` items on the local cores."""
+    length = len(jax.tree.leaves(items)[0])
+    if (parts := min(default_threads(), length // least)) < 2:
+        return function(items)
+
+    def part(first: int, last: int, device: Any) -> Any:
+        with settings(device):
+            return function(take(items, slice(first, last)))
+
+    return gather(part, split(0, length, -(-length // parts)))
+
+
+def gather(function: Callable[[int, int, Any], T], ranges: list[tuple[int, int]]) -> T:
+    """The arrays that `function` gives for each range, run locally and joined in order."""
+    parts = dict(run_locally(((each, (function, *each)) for each in ranges), default_threads()))
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *(parts[each] for each in ranges))
 
 
 def run_on(

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jaxalt._engine.blocks import Fits, Job
-from jaxalt._engine.scheduling import default_threads, run_locally, split
+from jaxalt._engine.scheduling import default_threads, gather, split
 from jaxalt._engine.sources import Redrawn, Reweighted, Source, checked_seed, simulated
 from jaxalt._errors import InputError
 from jaxalt._model.likelihood import sort_rows
@@ -58,7 +58,4 @@ def _source(model: Objective, data: Any, theta: Array, plan: Any, seed: int) -> 
 def refit(model: Objective, data: Any, theta: Array, plan: Any, replicates: int, seed: int) -> Fits:
     """Fits to samples simulated under `plan`, or resampled from `data` if it is None."""
     job = Job(model, _source(model, data, theta, plan, checked_seed(seed)), theta)
-    blocks = split(0, replicates, job.block_size(replicates, threads := default_threads()))
-    job.fit(0, 1)
-    parts = dict(run_locally(((block, (job.fit, *block)) for block in blocks), threads))
-    return Fits(*map(np.concatenate, zip(*(parts[block] for block in blocks), strict=True)))
+    return gather(job.fit, split(0, replicates, job.block_size(replicates, default_threads())))

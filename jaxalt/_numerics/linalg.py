@@ -35,6 +35,13 @@ class Factor(Protocol):
         """log det A."""
 
 
+def _symmetric(size: int, entry: Callable[[int, int], Array]) -> Array:
+    """The symmetric matrix with `entry(i, j)` at and below its diagonal."""
+    entry = functools.cache(entry)
+    entries = [entry(max(i, j), min(i, j)) for i in range(size) for j in range(size)]
+    return jnp.stack(entries).reshape(size, size)
+
+
 @dataclasses.dataclass(frozen=True)
 class _Scalars:
     # The inverses of L, below its diagonal, and of D.
@@ -60,9 +67,7 @@ class _Scalars:
         return [self._entry(i, i) for i in range(len(self.rows))]
 
     def inverse(self) -> Array:
-        size, entry = len(self.rows), functools.cache(self._entry)
-        entries = [entry(max(i, j), min(i, j)) for i in range(size) for j in range(size)]
-        return jnp.stack(entries).reshape(size, size)
+        return _symmetric(len(self.rows), self._entry)
 
     def log_determinant(self) -> Array:
         return -jnp.log(jnp.stack(self.pivots)).sum()
@@ -129,6 +134,16 @@ def factor(matrix: Any, shift: Array | None = None) -> Factor:
                 work[i][j] = work[i][j] - ratio * work[j][k]
             inverse[i] = [inverse[i][j] - ratio * inverse[k][j] for j in range(k)] + [-ratio]
     return _Scalars(inverse, pivots, definite)
+
+
+def gram(weight: Array, vectors: Sequence[Array]) -> Array:
+    """The matrix of weighted inner products."""
+    size = len(vectors)
+    if size > WRITTEN_OUT:
+        stacked = jnp.stack(vectors).reshape(size, -1)
+        product = (weight.ravel() * stacked) @ stacked.T
+        return (product + product.T) / 2
+    return _symmetric(size, lambda i, j: jnp.sum(weight * vectors[i] * vectors[j]))
 
 
 def second_order(

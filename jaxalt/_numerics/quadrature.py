@@ -24,7 +24,7 @@ def exponential_rule(low: Array, high: Array) -> tuple[Array, Array]:
 
     The nodes are spread over probability, so the rule suits any width of range.
     """
-    x, complement, weight = unit_rule()
+    x, complement, weight = unit_rule(10)
     width = (high - low)[..., None]
     mass = -expm1(-width)
     early = mass * x < 0.5

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from jaxalt._errors import InputError, choice, expect
-from jaxalt._formats.description import build, describe
 from jaxalt._model.model import Model
 from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array, float64, scalar, traced
@@ -16,7 +15,7 @@ from jaxalt.design._criteria import Criterion, checked_weights, goal_of
 from jaxalt.design._evaluation import checked_model, unusable, vector
 from jaxalt.design._result import Design
 from jaxalt.design._search import Found, Search
-from jaxalt.design._space import Space, space_of
+from jaxalt.design._space import space_of
 
 # A coordinate this close to a face of the cube is on it.
 _ON_FACE = 1e-7
@@ -46,17 +45,6 @@ def require_free(plan: Any) -> None:
         )
 
 
-def _exact(space: Space, numbers: Array) -> list[Any]:
-    """Python numbers, with any that rounding left beside a bound put on it."""
-    for bound in (space.low, space.high):
-        numbers = np.where(np.isclose(numbers, bound, rtol=1e-14, atol=0), bound, numbers)
-    return [float(number) for number in numbers]
-
-
-def _valid_plan(space: Space, numbers: Array) -> Plan:
-    return build(describe(space.plan(_exact(space, numbers))))
-
-
 def require_usable(search: Search, found: Found) -> None:
     """Explain a search that found no plan."""
     if found.value[0] < np.inf:
@@ -78,23 +66,20 @@ def design_of(search: Search, criterion: Criterion, found: Found, weights: Array
     require_usable(search, found)
     space, aim, z = search.space, take(found.aim, [0]), found.z[0]
     faces = np.where(z < _ON_FACE, -1, z > 1 - _ON_FACE)
+    point, reading = z, take(found.reading, 0)
     # A face may hold no valid plan, as when two changes meet. Then the plan stays just inside.
-    for margin in (0.0, 1e-10, None):
-        point = z if margin is None else np.where(faces, 0.5 + faces * (0.5 - margin), z)
-        reading = search.survey(aim, point[None]) if faces.any() else take(found.reading, [0])
-        try:
-            plan = _valid_plan(space, reading.numbers[0])
-        except InputError:
-            plan = space.plan(_exact(space, reading.numbers[0]))
-        else:
-            if search.value(aim, reading)[0] < found.value[0] + 1e-6:
-                break
+    for margin in (0.0, 1e-10) if faces.any() else ():
+        moved = np.where(faces, 0.5 + faces * (0.5 - margin), z)
+        there = search.survey(aim, moved[None])
+        if search.value(aim, there)[0] < found.value[0] + 1e-6 and space.allows(there.numbers[0]):
+            point, reading = moved, take(there, 0)
+            break
     others, seen = [], [found.value[0]]
     for value, numbers in zip(found.value, found.reading.numbers, strict=True):
         if seen[-1] + 1e-6 < value < np.inf:
             seen.append(value)
             others.append(({k: float(numbers[i]) for i, k in space.names.items()}, math.exp(value)))
-    return Design(search, criterion, plan, point, faces, aim, take(reading, 0), weights, others)
+    return Design(search, criterion, point, faces, aim, reading, weights, others)
 
 
 @float64

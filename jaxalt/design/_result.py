@@ -32,13 +32,11 @@ class Design(Report):
     sets of planning values, expectations are weighted means.
 
     Attributes:
-        plan: The plan with its numbers filled in.
         other_optima: (chosen numbers, value) of each poorer local optimum that was found.
     """
 
     _search: Search
     criterion: Criterion
-    plan: Plan
     _z: Array
     _faces: Array
     _aim: Aim
@@ -46,10 +44,15 @@ class Design(Report):
     _weights: Array
     other_optima: list[tuple[dict[str, float], float]]
 
-    @property
+    @functools.cached_property
+    def plan(self) -> Plan:
+        """The plan with its numbers filled in."""
+        return self._search.space.checked_plan(self._reading.numbers)
+
+    @functools.cached_property
     def value(self) -> float:
         """The criterion for the plan's `n` units, or its mean or worst over the planning values."""
-        return math.exp(self._search.value(self._aim, take(self._reading, None))[0])
+        return math.exp(self._search.value(self._aim, self._reading)[0])
 
     @property
     def values(self) -> list[float]:
@@ -59,7 +62,8 @@ class Design(Report):
     @property
     def chosen(self) -> dict[str, float]:
         """The numbers that were free, by name."""
-        return {k: float(self._reading.numbers[i]) for i, k in self._search.space.names.items()}
+        space = self._search.space
+        return {name: space.exact(self._reading.numbers)[i] for i, name in space.names.items()}
 
     @property
     def at_boundary(self) -> list[str]:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._engine.lbfgs import minimise
+from jaxalt._engine.scheduling import in_threads
 from jaxalt._model.model import Model
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, on_cpu, take
 from jaxalt._numerics.precision import Array
@@ -154,28 +155,28 @@ class Search:
             self, space=dataclasses.replace(self.space, low=numbers, high=numbers)
         )
 
-    def _call(self, lanes: Callable[..., Any], aims: Aim, points: Array) -> Any:
+    def _call(self, lanes: Callable[..., Any], aims: Aim, points: Array, least: int) -> Any:
         def run(items: Any, count: int) -> Any:
             return lanes(self.model, self.goal, self.space, items, count)
 
-        return in_batches(run, (aims, points), _WIDTH)
+        return in_threads(lambda part: in_batches(run, part, _WIDTH), (aims, points), least)
 
     def survey(self, aims: Aim, z: Array) -> Reading:
         """Judge each point under its own aim."""
-        return self._call(survey_lanes, aims, z)
+        return self._call(survey_lanes, aims, z, least=_WIDTH)
 
     def value(self, aims: Aim, reading: Reading) -> Array:
         """The log of the mean or worst criterion, without any penalty."""
         values = reading.verdict.log_value - aims.offsets
         if self.worst:
-            return values.max(axis=1)
+            return values.max(axis=-1)
         with np.errstate(invalid="ignore"):
-            return np.logaddexp.reduce(values + aims.log_weights, axis=1)
+            return np.logaddexp.reduce(values + aims.log_weights, axis=-1)
 
     def _starts(self, aims: Aim) -> tuple[Array, Array]:
         """The problem and the point from which each descent starts."""
         size, problems = len(self.space.axes), len(aims.floor)
-        points = np.sin((np.arange(96)[:, None] + 0.5) * np.pi / 192) ** 2
+        points = np.sin((np.arange(64)[:, None] + 0.5) * np.pi / 128) ** 2
         if size != 1:
             points = np.random.default_rng(0).uniform(0.01, 0.99, (200 * size + 1, size))
         owners = np.repeat(np.arange(problems), len(points))
@@ -212,7 +213,8 @@ class Search:
         for _ in range(_MOST_ROUNDS):
             if z.shape[1]:
                 # On a face the slope is zero, so a descent must start just inside.
-                z, settled = self._call(descend_lanes, aims, to_angles(np.clip(z, 1e-6, 1 - 1e-6)))
+                angles = to_angles(np.clip(z, 1e-6, 1 - 1e-6))
+                z, settled = self._call(descend_lanes, aims, angles, least=6)
             reading = self.survey(aims, z)
             with np.errstate(invalid="ignore"):
                 aims, gap = self._tighten(aims, reading)

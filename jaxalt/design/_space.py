@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._errors import InputError
+from jaxalt._formats.description import build, describe
 from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.roots import increasing_root
@@ -59,6 +60,23 @@ class Space:
     def plan(self, numbers: Sequence[Any]) -> Plan:
         return jax.tree.unflatten(self.structure, list(numbers))
 
+    def exact(self, numbers: Array) -> list[float]:
+        """Python numbers, with any that rounding left beside a bound put on it."""
+        for bound in (self.low, self.high):
+            numbers = np.where(np.abs(numbers - bound) <= 1e-14 * np.abs(numbers), bound, numbers)
+        return numbers.tolist()
+
+    def checked_plan(self, numbers: Array) -> Plan:
+        """The plan as its constructors would make it."""
+        return build(describe(self.plan(self.exact(numbers))))
+
+    def allows(self, numbers: Array) -> bool:
+        try:
+            self.checked_plan(numbers)
+        except InputError:
+            return False
+        return True
+
     @functools.cached_property
     def positions(self) -> Plan:
         """The plan with each number replaced by its position."""
@@ -75,7 +93,7 @@ class Space:
         """The position that each coordinate sets. The last free share takes what is left."""
         return [i for i in self.free if i not in self.shares[-1:]]
 
-    @property
+    @functools.cached_property
     def names(self) -> dict[int, str]:
         """The open numbers, named much as Python reaches them: `changes[0]`, `temp_C[1]`."""
         paths = [
