@@ -1,0 +1,17 @@
+import atexit
+import os
+import shutil
+import tempfile
+
+from hypothesis import settings
+
+# One compile cache per run, which workers, notebooks and commands inherit.
+if "JAXALT_TEST_CACHE" not in os.environ:
+    folder = os.environ["JAXALT_TEST_CACHE"] = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ["JAXALT_CACHE_DIR"] = os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.1"
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")

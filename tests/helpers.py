@@ -1,0 +1,77 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxalt as ja
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+LINEAR = ja.LifeStress({"x": "linear"})
+FACTOR = ja.AccelerationFactor()
+ARRHENIUS = ja.Model("weibull", ja.LifeStress({"temp_C": "arrhenius_celsius"}))
+B10 = ja.Quantile(0.1, at={"temp_C": 130})
+
+
+def reference(name):
+    return json.loads((REFERENCE / name).read_text())
+
+
+def model_of(entry):
+    stress = entry["stress"]
+    acceleration = FACTOR if stress == "factor" else stress and ja.LifeStress(stress)
+    return ja.Model(entry["family"], acceleration, fixed=entry.get("fixed"))
+
+
+def data_of(entry, folder=REFERENCE):
+    return ja.read(folder / entry["file"], ja.Steps(**entry["steps"]) if "steps" in entry else None)
+
+
+def plan_of(entry, n):
+    kinds = {"steps": ja.Steps, "groups": ja.Groups, "failure_steps": ja.FailureSteps}
+    [stress] = [kind(**entry[key]) for key, kind in kinds.items() if key in entry]
+    if "stop_fraction" in entry:
+        return ja.Plan(n, stress, ja.AtFailures(fraction=entry["stop_fraction"]))
+    return ja.Plan(n, stress, entry["stop_time"] and ja.AtTime(entry["stop_time"]))
+
+
+def derivatives(model, params, data):
+    """Value, score and Hessian through the public log-likelihood."""
+
+    def loglik(theta):
+        return model.log_likelihood(dict(zip(model.parameters, theta, strict=True)), data)
+
+    with jax.enable_x64(True):
+        theta = np.array([params[name] for name in model.parameters], float)
+        found = jax.jit(lambda x: (loglik(x), jax.grad(loglik)(x), jax.hessian(loglik)(x)))(theta)
+    return [np.asarray(each) for each in found]
+
+
+def motorettes():
+    return ja.example_data("motorettes_class_b")
+
+
+def power_lindley():
+    return ja.Family(
+        "power_lindley",
+        log_survival=lambda t, theta, a: jnp.log1p(theta * t**a / (1 + theta)) - theta * t**a,
+    )
+
+
+def python(code, **options):
+    """The standard output of a program run in a fresh process."""
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def assert_same_replicates(a, b, count=None):
+    for name, values in a.estimates.items():
+        np.testing.assert_array_equal(values[:count], b.estimates[name][:count])
+        np.testing.assert_array_equal(a.se[name][:count], b.se[name][:count])
+    np.testing.assert_array_equal(a.status[:count], b.status[:count])
