@@ -3,6 +3,7 @@
 import math
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -103,6 +104,10 @@ def test_a_power_law_ramp_from_zero_has_its_closed_form():
     assert value == pytest.approx(-(exposure**2), rel=1e-11)
 
 
+# Written so that it has no digits left where 1e-16 survive.
+PLAIN_LOMAX = ja.Family(
+    "plain", log_cdf=lambda t, scale, shape: jnp.log(1 - (1 + t / scale) ** -shape)
+)
 K = 8.617333262e-5
 
 
@@ -151,6 +156,7 @@ def test_targets_along_a_profile(history):
         ("weibull", {"scale": 3, "shape": 0.4}, 3 * special.gamma(3.5)),
         ("lognormal", {"scale": 3, "sigma": 4}, 3 * math.exp(8)),
         ("lomax", {"scale": 3, "shape": 1.02}, 150),
+        (PLAIN_LOMAX, {"scale": 3, "shape": 1.5}, 6),
         ("frechet", {"scale": 3, "shape": 1.1}, stats.invweibull(1.1, scale=3).mean()),
     ],
 )

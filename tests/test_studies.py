@@ -95,6 +95,14 @@ def test_a_replicate_depends_on_its_seed_and_index_alone(name):
     assert_allclose(in_grid.loglik, whole.loglik[:300], rtol=1e-10)
 
 
+@pytest.mark.parametrize("shape", [0.5, 1.5, 1.7])
+def test_failures_that_trigger_a_change_or_the_stop_count_as_in_a_single_fit(shape):
+    paper = PAPERS["inverse_weibull"]
+    setting = paper.model, {"lam": 3, "shape": shape, "acceleration": 1.1}, paper.plan(100)
+    alone = [ja.fit(paper.model, ja.simulate(*setting, replicate=i)).loglik for i in range(300)]
+    assert_allclose(ja.study(*setting, replicates=300).loglik, alone, rtol=1e-10)
+
+
 def test_exactly_the_samples_with_an_empty_group_have_no_estimate():
     paper = PAPERS["rayleigh"]
     study = ja.study(paper.model, paper.params, paper.plan(30), replicates=300)

@@ -110,7 +110,7 @@ def test_the_checker_warns_of_parameters_that_are_not_identified():
 
 def test_the_derivative_checker_catches_the_rayleigh_papers_misprints():
     paper = PAPERS["rayleigh"]
-    data, theta, beta = ja.simulate(paper.model, paper.params, paper.plan(100)), 4.1, 0.3
+    data, theta, beta = ja.simulate(paper.model, paper.params, paper.plan(100), seed=1), 4.1, 0.3
     use, hot, failed = split(data)
     n_u, n_a, s_u, s_a = failed[use > 0].sum(), failed[hot > 0].sum(), use @ use, hot @ hot
     score = {

@@ -30,6 +30,8 @@ from jaxalt._parts.profiles import FailureSteps, Schedule, schedule_of
 from jaxalt._parts.stops import Progressive, StopRule, limits_of
 
 _LEAST_HAZARD = 1e-100
+# Beyond this hazard nothing is left to add, and a family written as a CDF has no digits left.
+_MOST_HAZARD = 30.0
 
 
 class Expectation(NamedTuple):
@@ -93,14 +95,14 @@ class _Test:
         self.units = plan.n * _column(list(plan._shares))
         self.runs = _runs(plan._rules)
         self.schedule = self._with_triggers()
-        # Beyond this hazard nothing is left to add, and a plain CDF has no digits left.
-        self.most = 28.0 if life.distribution.form == "cdf" else 45.0
         limits = [limits_of(rule) for rule in plan._rules]
         last = plan.inspections[-1] if plan.inspections else math.inf
         self.latest = _column(
             [last if r is None else x.latest for r, x in zip(plan._rules, limits, strict=True)]
         )
-        marks = life.time_at(self.schedule, jnp.tile(jnp.array([0.5, self.most]), self.units.shape))
+        marks = life.time_at(
+            self.schedule, jnp.tile(jnp.array([0.5, _MOST_HAZARD]), self.units.shape)
+        )
         typical, self.horizon = jnp.split(lax.stop_gradient(marks), 2, axis=1)
         self.typical = lax.stop_gradient(jnp.minimum(typical, self.latest))
 
@@ -111,13 +113,15 @@ class _Test:
         for step in range(max(map(len, fractions))):
             applies = np.array([[step < len(own)] for own in fractions])
             failed = _column([own[step] if step < len(own) else 1e-3 for own in fractions])
-            time = self.life.time_at(schedule, jnp.minimum(self.runs.hazard_when(failed), 45.0))
+            time = self.life.time_at(
+                schedule, jnp.minimum(self.runs.hazard_when(failed), _MOST_HAZARD)
+            )
             schedule = with_start(schedule, step + 1, applies, time)
         return schedule
 
     def hazard(self, time: Array) -> Array:
         time = jnp.where(time > self.horizon, jnp.inf, time)
-        return jnp.minimum(self.life.hazard_at(self.schedule, time, self.typical), self.most)
+        return jnp.minimum(self.life.hazard_at(self.schedule, time, self.typical), _MOST_HAZARD)
 
     def stop(self) -> Array:
         """The cumulative hazard at which each group stops."""
@@ -168,7 +172,7 @@ class _Test:
         nodes = jnp.maximum(nodes, 1e-13 * lax.stop_gradient(jnp.minimum(high, 1.0))[..., None])
         nodes, weights = (x.reshape(len(low), -1) for x in (nodes, weights * share[..., None]))
         ends = lax.stop_gradient(self.hazard(self.typical * jnp.array([1e-140, 1e140])))
-        least, most = jnp.fmax(ends[:, :1], _LEAST_HAZARD), jnp.fmin(ends[:, 1:], self.most)
+        least, most = jnp.fmax(ends[:, :1], _LEAST_HAZARD), jnp.fmin(ends[:, 1:], _MOST_HAZARD)
         lost = jnp.sum(self.units * weights * ((nodes < least) | (nodes > most)))
         time = self.life.time_at(self.schedule, jnp.clip(nodes, least, most))
         clock = self.life.clock(self.schedule, time)
@@ -206,4 +210,5 @@ def expect(model: Model, theta: Array, plan: Plan) -> Expectation:
     share = (test.runs.at_risk * np.exp(test.runs.hazard))[:, None]
     failures = test.units * jnp.sum(share * jnp.exp(-low) * -expm1(low - high), axis=2)
     information = test.inspected() if plan.inspections else test.continuous(low, high, share)
+    information = jnp.where(jnp.isfinite(information), information, jnp.nan)
     return Expectation(information, failures.T, starts)

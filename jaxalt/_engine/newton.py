@@ -90,9 +90,11 @@ def _propose(point: _Point, radius: Array) -> tuple[Array, Array, Array, Array]:
     variances = plain.variances()
     inflation = _largest([a * b for a, b in zip(variances, point.diagonal, strict=True)])
     curved = plain.definite & (sum(variances) < _MOST_VARIANCE) & (inflation < _MOST_INFLATION)
-    converged = curved & (size < STEP_TOLERANCE) & (gain < GAIN_TOLERANCE)
-
     slope = _largest(point.gradient)
+    # Just off a bent ridge there is curvature along it, but only about as much as the slope.
+    peaked = curved & (slope * sum(variances) < 1e-3)
+    converged = peaked & (size < STEP_TOLERANCE) & (gain < GAIN_TOLERANCE)
+
     damped = factor(point.information, slope / radius + 1e-300).solve(point.gradient)
     shrink = jnp.minimum(1.0, radius / _largest(damped))
     pure = plain.definite & (size <= radius)
@@ -110,7 +112,9 @@ def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Arr
     level = _largest(point.gradient) < 1e-5 * (1 + jnp.sqrt(diagonal))
     # Long steps that gain almost nothing mark a likelihood that rises toward a limit. A ridge
     # that is level from the start is reached without them.
-    flat = jnp.where(state.creeps >= 2, Status.NO_FINITE_MAXIMUM, Status.NOT_IDENTIFIED)
+    # A spike, as when a spread goes to 0, ends in curvature beyond the reach of floats.
+    rising = (state.creeps >= 2) | ((distance > _FAR) & (diagonal > 1e14))
+    flat = jnp.where(rising, Status.NO_FINITE_MAXIMUM, Status.NOT_IDENTIFIED)
     stalled = jnp.where(distance > _FAR, Status.NO_FINITE_MAXIMUM, Status.ITERATION_LIMIT)
     drifting = (distance > _FAR) & (state.creeps >= 10)
     cases = [

@@ -22,6 +22,10 @@ from jaxalt._parts.plan import Plan
 from jaxalt._parts.profiles import FailureSteps, Schedule, schedule_of
 from jaxalt._parts.stops import Progressive, limits_of
 
+# A failure that triggers a change or the stop is kept this far before it. An exact tie would not
+# do: the compiler may compute one time in two places, and round it differently in each.
+MARGIN = 1e-12
+
 
 @pytree("pooled")
 @dataclasses.dataclass(frozen=True)
@@ -144,15 +148,15 @@ def run_test(life: Lifetime, layout: Layout, seed: Array, replicate: Array) -> O
         schedule = with_start(schedule, segment, rank > 0, moment)
     time = life.time_at(schedule, hazard)
     for segment, rank in enumerate(triggers, 1):
-        # The triggering failure must equal the change to the bit, to stay in the earlier step.
-        time = jnp.where(jnp.arange(1, capacity + 1) == rank, schedule.starts[segment], time)
+        triggering = jnp.arange(1, capacity + 1) == rank
+        time = jnp.where(triggering, schedule.starts[segment] * (1 - MARGIN), time)
     time = jnp.where(real, time, jnp.inf)
 
     stop = jnp.full((groups, 1), jnp.inf)
     if layout.failures is not None:
         rank = layout.failures
         moment = _pooled_rank(time, rank[0, 0]) if layout.pooled else _ranked(time, rank)
-        stop = jnp.maximum(jnp.where(rank > 0, moment, jnp.inf), layout.earliest)
+        stop = jnp.maximum(jnp.where(rank > 0, moment * (1 + MARGIN), jnp.inf), layout.earliest)
     if layout.latest is not None:
         stop = jnp.minimum(stop, layout.latest)
     return Outcome(time, real & ~(time > stop), stop, schedule)

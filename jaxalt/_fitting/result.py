@@ -50,7 +50,7 @@ class Fit(Report):
 
     @property
     def _theta(self) -> Array:
-        return np.array(list(self.params.values()))
+        return np.array(list(self.params.values()), float)
 
     @functools.cached_property
     def _refits(self) -> dict[Any, Any]:

@@ -4,6 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 
 from jaxalt._model.exposure import Clock, Coefficients, clock_at, segment_levels
 from jaxalt._numerics.precision import Array
@@ -82,6 +83,12 @@ class Lifetime:
         inside = (time > 0) & (time < jnp.inf)
         hazard = -self.log_survival(self.clock(schedule, jnp.where(inside, time, stand_in)))
         return jnp.where(inside, hazard, jnp.where(time > 0, jnp.inf, 0.0))
+
+    def furthest_hazard(self) -> Array:
+        """A cumulative hazard far out, yet within the digits of the family as it is written."""
+        values, far = lax.stop_gradient(list(self.coefficients.values)), jnp.asarray(200.0)
+        back = self.distribution.log_survival(self.distribution.time_at(far, values), values)
+        return jnp.where(jnp.abs(far + back) < 1e-6, far, 22.0)
 
     def _segments(self, schedule: Schedule) -> list[_Segment]:
         ends = [*schedule.starts[1:], jnp.inf]

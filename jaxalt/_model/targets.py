@@ -127,7 +127,7 @@ class Mean(LifeTarget):
     def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
         # The integral of t(h) exp(-h) over the cumulative hazard h, in panels that end where
         # stress changes. Beyond the last, t grows as exp(growth * h), as a power tail does.
-        limit = 30.0 if life.distribution.form == "cdf" else 200.0
+        limit = life.furthest_hazard()
         kinks = life.hazard_at(schedule, schedule.starts + argument, 1.0)
         fixed = [jnp.full_like(argument, edge)[None] for edge in (1.0, 10.0, limit)]
         edges = jnp.sort(jnp.concatenate([jnp.minimum(kinks, limit), *fixed]), axis=0)

@@ -153,6 +153,10 @@ class Data:
         upper = _column("upper", upper, rows)
         count = _column("count", 1 if count is None else count, rows)
         entry = None if entry is None else _column("entry", entry, rows)
+        if entry is not None:
+            # A unit that was seen running at its entry and failed by `upper` did so in between.
+            left_censored = (lower == 0) & (entry > 0) & (entry < upper) & (upper < np.inf)
+            lower = backend(left_censored).where(left_censored, entry, lower)
         assign(self, lower=lower, upper=upper, count=count, entry=entry, _origin=origin)
         self._check()
         between = (lower < upper) & (upper < np.inf)

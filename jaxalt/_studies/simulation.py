@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt._engine.simulator import Outcome, run_test
+from jaxalt._engine.simulator import MARGIN, Outcome, run_test
 from jaxalt._engine.sources import Simulated, UserSimulated, checked_replicate, simulated
 from jaxalt._errors import InputError, expect
 from jaxalt._model.objective import Objective, Params
@@ -20,6 +20,18 @@ def _draw(source: Simulated | UserSimulated, replicate: Array) -> Any:
     if isinstance(source, UserSimulated):
         return source.draw(replicate)
     return run_test(source.life, source.layout, source.seed, replicate)
+
+
+def _tied(outcome: Outcome) -> Outcome:
+    """The outcome with each change or stop exactly at the failure that triggered it."""
+    times = np.sort(outcome.time[outcome.failed])
+
+    def tie(moments: Array) -> Array:
+        latest = np.r_[0.0, times][np.searchsorted(times, moments, side="right")]
+        return np.where(latest > moments * (1 - 2 * MARGIN), latest, moments)
+
+    schedule = outcome.schedule._replace(starts=tie(outcome.schedule.starts))
+    return outcome._replace(stop=tie(outcome.stop), schedule=schedule)
 
 
 def _group_rows(source: Simulated, outcome: Outcome, group: int) -> tuple[Array, Array, Array]:
@@ -76,4 +88,4 @@ def simulate(
     expect("model", model, Objective, 'a model, such as ja.Model("weibull")')
     source = simulated(model, model._vector(params), plan, seed)
     drawn = _draw(source, checked_replicate(replicate))
-    return _data(source, drawn, plan) if isinstance(source, Simulated) else drawn
+    return _data(source, _tied(drawn), plan) if isinstance(source, Simulated) else drawn
