@@ -189,7 +189,7 @@ def test_a_boundary_is_reported():
     best = best_plan(EXPONENTIAL, MEANS, simple(ja.Free(100, 500)), LOG_MEAN)
     assert (best.plan.stress.changes, best.at_boundary) == ((500,), ["changes[0]"])
     assert "on a boundary" in best.summary()
-    assert best.derivatives()["changes[0]"] == {"intercept": 0, "x": 0}
+    assert best.derivatives()["changes[0]"] == pytest.approx({"intercept": 0, "x": 0})
 
 
 def test_a_middle_step_shrinks_to_nothing_and_the_plan_stays_valid():
@@ -349,7 +349,7 @@ def test_other_planning_values_trace_nothing(monkeypatch):
         ),
         (
             lambda: evaluate(
-                ja.Model("weibull"), {"scale": 1, "shape": 2}, ja.Plan(9, inspections=[1]), GAV()
+                ja.Model("weibull"), {"scale": 1, "shape": 2}, ja.Plan(9, inspections=[2]), GAV()
             ),
             "singular in scale, shape",
         ),

@@ -115,7 +115,8 @@ def test_kernels_lower_for_cuda_without_a_host_callback(monkeypatch):
         paper.model, planning.planning_values(0.9, 0.4), planning.PLAN, planning.CRITERIA["I"]
     )
     assert set(modules) == {"fit_lanes", "delta_lanes", "survey_lanes", "descend_lanes"}
-    assert not any("callback" in text or "custom_call" in text for text in modules.values())
+    # A host callback is a custom call.
+    assert not any("custom_call" in text for text in modules.values())
 
 
 def test_an_accelerators_block_shape_gives_the_same_answers(monkeypatch):

@@ -22,6 +22,14 @@ class Descent(NamedTuple):
     settled: Array
 
 
+def _value_and_gradient(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+    if len(x) > 1:
+        return jax.value_and_grad(function)(x)
+    # For one number, forward mode gives the same and compiles sooner.
+    value, slope = jax.jvp(function, (x,), (jnp.ones(1),))
+    return value, slope[None]
+
+
 def minimise(
     function: Callable[[Array], Array], start: Array, limit: Array, reach: float
 ) -> Descent:
@@ -36,7 +44,7 @@ def minimise(
 
     def iterate(old: Descent) -> Descent:
         x = old.x + old.step
-        value, gradient = jax.value_and_grad(function)(x)
+        value, gradient = _value_and_gradient(function, x)
         accept = jnp.isfinite(value + gradient.sum()) & (value < old.value + 1e-4 * old.slope)
         direction, memory = directions.update(gradient, old.memory, x)
         # Where the function is not convex the memory misleads, so drop it and lengthen the step.

@@ -23,8 +23,7 @@ _LIKELY = {
 def _locate(headings: Sequence[str], wanted: str) -> int | None:
     """The column with this heading, whatever its case and spacing."""
     found = [k for k, heading in enumerate(headings) if heading_key(heading) == heading_key(wanted)]
-    found = [k for k in found if headings[k] == wanted] if len(found) > 1 else found
-    if len(found) != 1 and sum(heading_key(h) == heading_key(wanted) for h in headings) > 1:
+    if len(found) > 1:
         raise InputError(f"More than one column is named {wanted!r}. Rename all but one.")
     return found[0] if found else None
 
