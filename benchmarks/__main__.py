@@ -16,6 +16,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; the default is all")
     parser.add_argument("--quick", action="store_true", help="smaller sizes, for a rough look")
     parser.add_argument("--peers", default=sys.executable, metavar="PYTHON", help="has the peers")
+    parser.add_argument("--peer-fits", type=int, default=1000, help="refits by each Python peer")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown parts: {', '.join(unknown)}")
@@ -23,7 +24,8 @@ def main() -> None:
     import jax
 
     print(
-        f"Python {platform.python_version()}, JAX {jax.__version__}, {jax.local_devices()}, {os.cpu_count()} cores"
+        f"Python {platform.python_version()}, JAX {jax.__version__},",
+        f"{jax.local_devices()}, {os.cpu_count()} cores",
     )
     modules = [importlib.import_module(f"benchmarks.{part}") for part in options.parts or PARTS]
     if targets := [row for module in modules for row in module.run(options)]:

@@ -103,7 +103,7 @@ def run(options: Any) -> list[Any]:
             rows["survreg"] = _row("survreg", found, samples, study.loglik)
         for name in ("surpyval", "lifelines", "reliability"):
             if has_package(options.peers, name):
-                count = 10 if options.quick else 1000
+                count = 10 if options.quick else options.peer_fits
                 found = in_process("benchmarks.peer_fits", name, path, count, python=options.peers)
                 rows[name] = _row(name, found, samples, study.loglik)
         table("Weibull-Arrhenius, 165 units", rows.values())

@@ -11,7 +11,9 @@ from tests.helpers import python
 
 MOTORETTES = str(example_path("motorettes_class_b", ".csv"))
 FIT = ["fit", MOTORETTES, "--stress", "temp_C=arrhenius_celsius", "--at", "temp_C=130"]
-FAMILY = "import jaxalt as ja\nmine = ja.Family('mine', cumulative_hazard=lambda t, scale: (t / scale) ** 2 / 2)\n"
+FAMILY = """import jaxalt as ja
+mine = ja.Family("mine", cumulative_hazard=lambda t, scale: (t / scale) ** 2 / 2)
+"""
 
 
 @pytest.fixture
@@ -164,8 +166,8 @@ def test_the_compile_cache(tmp_path, case):
     environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX_")} | {
         "JAXALT_CACHE_DIR": str(folder)
     }
-    code = f"import sys; from jaxalt._cli.main import main; main({args}); print('pandas' in sys.modules)"
-    out = python(code, env=environment)
+    code = f"import sys; from jaxalt._cli.main import main; main({args}); "
+    out = python(code + "print('pandas' in sys.modules)", env=environment)
     assert "40 units" in out
     assert out.endswith("False\n")
     assert any(tmp_path.glob("cache/*")) == (case == "on")

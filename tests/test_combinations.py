@@ -101,11 +101,10 @@ def setting(family, acceleration, profile, stop):
 
 
 QUICK = [
-    ("lognormal", "tampered", "stepped groups", "later"),
+    ("weibull", "tampered", "stepped groups", "later"),
     ("power_lindley", "factor", "failure steps", "progressive"),
-    ("loglogistic", "law", "groups", "earlier"),
-    ("frechet", "factor", "steps", "inspections"),
-    ("exponential", "law", "ramp", "per group"),
+    ("rayleigh", "law", "groups", "earlier"),
+    ("exponential", "factor", "steps", "inspections"),
 ]
 WHOLE = [
     pytest.param(case, marks=pytest.mark.exhaustive) for case in covering() if case not in QUICK

@@ -209,6 +209,13 @@ def test_free_inspections_and_stop():
     assert (best.plan.stop.time, best.value) == pytest.approx((3, 4 / (1 - math.exp(-1.5))))
 
 
+def test_free_shares_leave_room_for_each_groups_failures():
+    plan = ja.Plan(20, ja.Groups({"x": [1.5, 2.5]}, FREE), [ja.AtTime(1000), ja.AtFailures(12)])
+    best = best_plan(EXPONENTIAL, MEANS, plan, LOG_MEAN)
+    assert best.plan.units == [8, 12]
+    assert best.value == pytest.approx(2.5**2 / (8 * (1 - math.exp(-1 / 1.3))) + 1.5**2 / 12)
+
+
 def test_what_an_engineer_needs():
     best = best_plan(EXPONENTIAL, MEANS, simple(n=12), LOG_MEAN)
     early = 1 - math.exp(-768.6784 / 1300)

@@ -118,11 +118,13 @@ def test_values_and_derivatives_far_into_the_tails(name):
             [distribution.log_survival(t, values), distribution.log_density(t, values), by]
         )
 
+    def first_order(theta):
+        gradient, value = jax.jacrev(lambda x: (ours(x),) * 2, has_aux=True)(theta)
+        return gradient, (value, gradient)
+
     def everything(theta):
-        flat = [
-            order(theta).reshape(3, len(TIMES), -1)
-            for order in (ours, jax.jacrev(ours), jax.hessian(ours))
-        ]
+        hessian, lower = jax.jacfwd(first_order, has_aux=True)(theta)
+        flat = [order.reshape(3, len(TIMES), -1) for order in (*lower, hessian)]
         return jnp.concatenate(flat, axis=2), distribution.time_at(-jnp.log1p(-shares), list(theta))
 
     with jax.enable_x64(True):

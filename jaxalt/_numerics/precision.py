@@ -36,7 +36,8 @@ def _refuse_float32(*trees: Any) -> None:
 def settings(device: Any = None) -> Iterator[None]:
     """The JAX settings that results depend on. They hold in the current thread only."""
     placed = contextlib.nullcontext() if device is None else jax.default_device(device)
-    with jax.enable_x64(True), jax.threefry_partitionable(True), placed:
+    promoting = jax.numpy_rank_promotion("allow")
+    with jax.enable_x64(True), jax.threefry_partitionable(True), promoting, placed:
         yield
 
 

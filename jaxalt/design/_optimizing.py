@@ -76,7 +76,7 @@ def design_of(search: Search, criterion: Criterion, found: Found, weights: Array
             break
     others, seen = [], [found.value[0]]
     for value, numbers in zip(found.value, found.reading.numbers, strict=True):
-        if seen[-1] + 1e-6 < value < np.inf:
+        if seen[-1] + 1e-6 < value < seen[0] + math.log(10):
             seen.append(value)
             others.append(({k: float(numbers[i]) for i, k in space.names.items()}, math.exp(value)))
     return Design(search, criterion, point, faces, aim, reading, weights, others)

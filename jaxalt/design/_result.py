@@ -32,7 +32,7 @@ class Design(Report):
     sets of planning values, expectations are weighted means.
 
     Attributes:
-        other_optima: (chosen numbers, value) of each poorer local optimum that was found.
+        other_optima: (chosen numbers, value) of poorer local optima, up to 10 times the best.
     """
 
     _search: Search
@@ -202,6 +202,11 @@ class Design(Report):
             )
         if self.at_boundary:
             notes.append(f"The optimum is on a boundary in {', '.join(self.at_boundary)}.")
+        if empty := [str(group) for group, units in enumerate(self.plan.units, 1) if not units]:
+            notes.append(
+                f"No whole unit goes to group {', '.join(empty)}, so the test may not identify "
+                "every parameter. To keep every group, set min_failures."
+            )
         if self._reading.shortfall.max() > -10 * SLACK:
             notes.append(f"The floor of {self._search.floor:g} expected failures binds.")
         others = self.other_optima[:3]

@@ -228,6 +228,13 @@ def space_of(model: Model, plan: Plan) -> Space:
     )
     low, high = np.array([span(float(x) if isinstance(x, int) else x) for x in leaves]).T
     space = Space(structure, free, midway, low, high)
+    for share, rule in zip(space.positions._shares, plan._rules, strict=True):
+        counted = limits_of(rule).failures
+        if share in space.shares and counted and counted.count and not plan._pooled:
+            # A group needs at least as many units as the failures that it waits for.
+            low[share] = max(low[share], counted.count / plan.n)
+    if np.maximum(low[space.shares], 0).sum() > 1 + 1e-9:
+        raise InputError(f"The groups wait for more failures than {plan.n} units can give.")
     for position, stress in space.stress_numbers().items():
         if position not in free:
             continue

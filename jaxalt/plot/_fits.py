@@ -74,7 +74,7 @@ def life_stress(
     line = fit.estimate(Quantile(p, {**at, stress: grid}), level=level)
 
     ax = axes(ax)
-    ax.plot(x[failed], time[failed], "x", color="C3", label="failed")
+    ax.plot(x[failed], time[failed], "x", color="C3", zorder=3, label="failed")
     if not failed.all():
         ax.plot(x[~failed], time[~failed], "^", color="C0", fillstyle="none", label="still running")
     ax.plot(grid, line.value, color="black", label=f"{100 * p:g}% failed")
