@@ -1,5 +1,6 @@
 import json
 import os
+import tomllib
 
 import pytest
 
@@ -171,3 +172,37 @@ def test_the_compile_cache(tmp_path, case):
     assert "40 units" in out
     assert out.endswith("False\n")
     assert any(tmp_path.glob("cache/*")) == (case == "on")
+
+
+def altered(node, value):
+    """Each copy of a parsed spec in which one entry is replaced by `value`."""
+    keys = node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ()
+    for key in keys:
+        for entry in (value, *altered(node[key], value)):
+            changed = node.copy()
+            changed[key] = entry
+            yield changed
+
+
+@pytest.mark.parametrize(
+    "value", ["text", "free", -1, True, float("nan"), [], [[1]], {}, {"a": {}}]
+)
+@pytest.mark.parametrize("command", ["study", "design"])
+def test_no_entry_of_a_spec_gives_a_traceback(monkeypatch, command, value):
+    def accepted(*args):
+        raise ja.InputError("accepted")
+
+    monkeypatch.setattr("jaxalt._numerics.compiling.Kernel.__call__", accepted)
+    spec = tomllib.loads(example_path("frechet", ".toml").read_text())
+    spec["model"] |= {"fixed": {}, "history": "cumulative_exposure"}
+    spec["model"]["acceleration"]["interactions"] = []
+    spec["study"] |= {
+        "multistart": False,
+        "truth": {},
+        "fit_model": {"family": "weibull"},
+        "targets": {"s": "shape"},
+    }
+    spec["design"] |= {"relative": False, "weights": [1], "over": "mean", "min_failures": 0}
+    for changed in altered(spec, value):
+        monkeypatch.setattr("jaxalt._files.spec._parse", lambda path, changed=changed: changed)
+        assert main([command, "any.toml", "--quiet", "--no-cache"]) == 2

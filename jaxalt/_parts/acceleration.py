@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt._errors import InputError, choice, expect, unknown
+from jaxalt._errors import InputError, choice, expect
 from jaxalt._numerics.precision import Array, backend, concrete
 from jaxalt._numerics.rewriting import Formula
 
@@ -133,12 +133,12 @@ class LifeStress(Acceleration):
         if not laws or not all(isinstance(name, str) for name in laws):
             raise InputError("LifeStress needs at least one stress, named by a string.")
         self._laws = {name: _law(name, law) for name, law in laws.items()}
+        expect("interactions", interactions, (list, tuple), "a list of pairs")
         for names in interactions:
             if not isinstance(names, list | tuple) or len(names) != 2:
                 raise InputError('interactions must be a list of pairs, such as [("x1", "x2")].')
             for name in names:
-                if name not in laws:
-                    raise unknown("stress in interactions", name, laws)
+                choice("stress in interactions", name, laws)
         self._interactions = tuple(tuple(names) for names in interactions)
         if len({frozenset(names) for names in self._interactions}) < len(self._interactions):
             raise InputError("interactions lists the same pair twice.")

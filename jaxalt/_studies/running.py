@@ -70,6 +70,7 @@ def study(
     fitted, targets = require_model(model if fit_model is None else fit_model), targets or {}
     if isinstance(fitted, Model) != isinstance(model, Model):
         raise InputError("model and fit_model must both be a Model, or both be a CustomModel.")
+    expect("multistart", multistart, bool, "True or False")
     replicates = whole("replicates", replicates)
     threads = default_threads() if threads is None else whole("threads", threads)
     block_size = None if block_size is None else whole("block_size", block_size)
@@ -99,7 +100,7 @@ def study(
             Cell(label | plan_label, setting, links, true, blank_arrays(replicates, *shape))
         )
         guess = setup.first_guess(model, fitted, theta, each)
-        tasks.append(setup.Task(Job(fitted, source, guess, bool(multistart)), queries))
+        tasks.append(setup.Task(Job(fitted, source, guess, multistart), queries))
 
     _run(cells, tasks, checkpoint, executor, threads, block_size, progress)
     fitted_as = "" if fitted == model else f", fitted as {fitted!r}"

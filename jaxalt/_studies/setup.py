@@ -10,7 +10,7 @@ import numpy as np
 from jaxalt._engine.blocks import Job
 from jaxalt._engine.delta import delta, delta_once
 from jaxalt._engine.sources import capacity_for, simulated
-from jaxalt._errors import InputError, Status, expect, unknown
+from jaxalt._errors import InputError, Status, expect, unknown, whole
 from jaxalt._model.custom import CustomModel
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
@@ -64,7 +64,7 @@ def plans_of(model: Objective, plan: Any, n: Any) -> list[tuple[dict[str, Any], 
         if n is not None:
             raise InputError("For a CustomModel, give a list of plans in place of n=.")
         return labelled("plan", plan, not isinstance(plan, list | dict))
-    sizes = list(n) if is_sequence(n) else [n]
+    sizes = [None] if n is None else [whole("n", size) for size in (n if is_sequence(n) else [n])]
     if not sizes or len(set(sizes)) < len(sizes):
         raise InputError(f"n must list each sample size once; got {n!r}.")
     plans = [

@@ -108,6 +108,7 @@ def optimize(
             keeps its efficiency rather than serving the sets with the largest variance.
     """
     require_free(plan)
+    expect("relative", relative, bool, "True or False")
     worst = choice("value of over", over, ("mean", "worst")) == "worst"
     if worst and weights is not None:
         raise InputError("weights apply to over='mean' only.")
