@@ -45,6 +45,8 @@ def coded(heading, failed, running):
         CLEAN.replace("1234.5", '"1,234.5"'),
         CLEAN.replace("1234.5", "1\u00a0234.5"),
         CLEAN.replace("1234.5", "1.2345E+03"),
+        CLEAN.replace("80.25", "\uff18\uff10\uff0e\uff12\uff15"),
+        "A stray \0 byte\n" + CLEAN,
         "Life test, oven 3\nTime,12:30\n\n"
         + CLEAN.replace("time,status,temp_C", ' TIME ,"Status",Temp C\u200b'),
         *(
@@ -128,6 +130,7 @@ def test_numbers_parse_exactly(times):
         ("time,status\n1,1\n,1\n", "missing.*row 3"),
         ("time,status\n1,1\n12 h,1\n", "row 3, column 'time'.*not a number"),
         ("time,status\n1,1\nTotal,\n", "row 3"),
+        ("lower,upper\n1,2\n,inf\n", "missing.*row 3"),
         ("lower,upper\n1,2\n5,3\n", "reversed.*row 3"),
         ("time,status,count\n1,1,1.5\n", "whole.*row 2"),
         ("time,status,Qty\n1,1,5\n", "'Qty' each row's count"),

@@ -12,6 +12,7 @@ from jaxalt._files.sheets import Sheet, tidy
 from jaxalt._numerics.precision import Array
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "*", "."}
+_MARK = re.compile("[.,\uff0c\uff0e]")
 _GROUPED = {
     ".": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}([, '_]\d{3})+)?(\.\d*)?(e[+-]?\d+)?", re.I),
     ",": re.compile(r"[+-]?(\d+|[1-9]\d{0,2}([. '_]\d{3})+)?(,\d*)?(e[+-]?\d+)?", re.I),
@@ -19,6 +20,7 @@ _GROUPED = {
 _SYMBOLS = str.maketrans(
     {"\u2212": "-", "\u2019": "'", "\u221e": "inf", **dict.fromkeys("\u00a0\u202f\u2009", " ")}
 )
+_SYMBOLS |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # Full-width forms.
 _FAILED = {"f", "failed", "failure", "fail", "event", "dead", "exact"}
 _RUNNING = {
     *("s", "c", "censored", "suspended", "suspension", "survived", "survivor", "running"),
@@ -40,7 +42,7 @@ def _parse(text: str, decimal: str) -> float | None:
 
 
 def _marked(cells: Sequence[Any]) -> Iterator[str]:
-    texts = (cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
+    texts = (cell for cell in cells if isinstance(cell, str) and _MARK.search(cell))
     return (tidy(text).translate(_SYMBOLS) for text in texts)
 
 

@@ -88,7 +88,7 @@ def _status(cells: Cells, roles: Mapping[str, int], failed: Any) -> Array | None
 def _interval_ends(cells: Cells, roles: Mapping[str, int], status: Array, origin: Origin) -> Any:
     """An empty `lower` is 0, and an empty `upper` is a survivor."""
     lower, upper = cells.numbers(roles["lower"]), cells.numbers(roles["upper"])
-    origin.refuse(np.isnan(lower) & np.isnan(upper), "lower and upper are both missing")
+    origin.refuse(np.isnan(lower) & ~(upper < np.inf), "lower is missing, and so is a finite upper")
     lower, upper = np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
     if status is None:
         return lower, upper

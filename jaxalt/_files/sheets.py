@@ -60,7 +60,7 @@ def _too_big(what: str) -> InputError:
 
 def _decode(raw: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if not (encoding or marked) and b"\0" in raw[:1000]:
+    if not (encoding or marked) and 5 * raw[:1000].count(0) > len(raw[:1000]):
         # Without a mark, the zero bytes of ASCII characters give wide encodings away.
         width = 32 if b"\0\0\0" in raw[:1000] else 16
         marked = f"utf-{width}-{'be' if raw[:1000:2].count(0) > raw[1:1000:2].count(0) else 'le'}"

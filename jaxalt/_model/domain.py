@@ -81,4 +81,5 @@ def check_data(acceleration: Acceleration, history: str, data: Data) -> None:
     for name in acceleration.stresses:
         if name not in profiled and not traced(values := data._stress_column(name)):
             bad, need = acceleration._outside(name, np.asarray(values))
+            data._origin.refuse(np.isnan(values), f"The stress {name!r} is missing")
             data._origin.refuse(bad, f"The stress {name!r} must be {need}", values)
