@@ -15,11 +15,17 @@ from benchmarks.measuring import in_process, race, table, target
 
 def _studies(options: Any) -> list[Any]:
     cut = 10 if options.quick else 1
-    settings = [(200, 100_000, 1), (200, 100_000, 2), (2000, 20_000, 2), (20_000, 2000, 2)]
-    rows = []
-    for n, replicates, cores in [*settings, (100, 100_000, 2), (100, 1_000_000, 2)]:
+    pair = [(200, 100_000, 1), (200, 100_000, 2)]
+    others = [(2000, 20_000, 2), (20_000, 2000, 2), (100, 100_000, 2), (100, 1_000_000, 2)]
+    best: dict[Any, Any] = {}
+    # One core and two take turns, so that noise on the machine meets both.
+    for n, replicates, cores in 3 * pair + others:
         rounds = 1 if replicates == 1_000_000 else 5
         found = in_process("benchmarks.one_study", n, replicates // cut, rounds, cores=cores)
+        if found["seconds"] <= best.get((n, replicates, cores), found)["seconds"]:
+            best[n, replicates, cores] = found
+    rows = []
+    for (n, replicates, cores), found in best.items():
         row = {
             "n": n,
             "replicates": f"{replicates // cut:,}",

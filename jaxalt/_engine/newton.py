@@ -13,8 +13,8 @@ from jaxalt._numerics.linalg import WRITTEN_OUT, Factor, factor, second_order
 from jaxalt._numerics.precision import Array
 
 # A maximum needs a Newton step this short, in coordinates and in squared standard errors.
-STEP_TOLERANCE = 1e-6
-GAIN_TOLERANCE = 1e-9
+_STEP_TOLERANCE = 1e-6
+_GAIN_TOLERANCE = 1e-9
 # It also needs curvature: no standard error beyond 1e4 coordinates, no near-exact collinearity.
 _MOST_VARIANCE = 1e8
 _MOST_INFLATION = 1e12
@@ -93,7 +93,7 @@ def _propose(point: _Point, radius: Array) -> tuple[Array, Array, Array, Array]:
     slope = _largest(point.gradient)
     # Just off a bent ridge there is curvature along it, but only about as much as the slope.
     peaked = curved & (slope * sum(variances) < 1e-3)
-    converged = peaked & (size < STEP_TOLERANCE) & (gain < GAIN_TOLERANCE)
+    converged = peaked & (size < _STEP_TOLERANCE) & (gain < _GAIN_TOLERANCE)
 
     damped = factor(point.information, slope / radius + 1e-300).solve(point.gradient)
     shrink = jnp.minimum(1.0, radius / _largest(damped))
@@ -130,8 +130,13 @@ def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Arr
     return status.astype(jnp.int32)
 
 
-def ascend(function: Callable[[list[Array]], Array], start: list[Array], limit: Array) -> Ascent:
-    """Maximise `function` in at most `limit` steps, each of which evaluates it once."""
+def ascend(
+    function: Callable[[list[Array]], Array], start: list[Array], limit: Array, polish: bool
+) -> Ascent:
+    """Maximise `function` in at most `limit` steps, each of which evaluates it once.
+
+    The curvature is taken one short step before the end, or with `polish` at the end itself.
+    """
     size = len(start)
 
     def iterate(state: _State) -> _State:
@@ -146,6 +151,8 @@ def ascend(function: Callable[[list[Array]], Array], start: list[Array], limit: 
         radius = jnp.where(accept, grown, length / 4)
         crept = accept & (length > 1e-3) & (trial[size] - before < 1e-4 * length**2)
         step, trusted, converged, spent = _propose(_Point.unpack(point, size), radius)
+        if polish:
+            converged &= (state.iteration > 0) & (length < _STEP_TOLERANCE)
         creeps, iteration = state.creeps + crept, state.iteration + 1
         state = _State(point, step, trusted, radius, creeps, iteration, state.status)
         return state._replace(status=_verdict(state, converged, spent, limit))

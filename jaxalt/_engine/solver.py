@@ -39,6 +39,7 @@ def solve(
     limit: Array,
     *,
     quasi_newton: bool = False,
+    polish: bool = False,
     penalty: Callable[[list[Array]], Array] | None = None,
 ) -> Attempt:
     """Maximise the log-likelihood, less any `penalty` on the natural parameters.
@@ -60,7 +61,7 @@ def solve(
     )
     if quasi_newton:
         first = minimise(lambda u: -value(list(u)), first, 4 * limit, reach=2.0).x
-    ascent = ascend(value, list(first), limit)
+    ascent = ascend(value, list(first), limit, polish)
     u, spread = ascent.u, ascent.curvature.inverse()
     # At a maximum the score is zero, so the covariance transforms by the Jacobian alone.
     jacobian = jax.jacfwd(natural)(u)

@@ -190,6 +190,16 @@ def _from_frame(frame: Any) -> Sheet:
     return Sheet([tidy(name) for name in names], body, [index + 1 for index in kept])
 
 
+def _contents(stream: Any, encoding: str | None) -> bytes:
+    """All of a stream, in pieces, since a pipe has no size to check beforehand."""
+    raw = bytearray()
+    while piece := stream.read(2**20):
+        raw += piece.encode(encoding or "utf-8") if isinstance(piece, str) else piece
+        if len(raw) > MOST_BYTES:
+            raise _too_big("The file")
+    return bytes(raw)
+
+
 def open_sheet(source: Any, options: Options) -> Sheet:
     """The table in a file or data frame, without its title rows and blank rows."""
     if isinstance(source, dict) or hasattr(source, "columns"):
@@ -197,20 +207,17 @@ def open_sheet(source: Any, options: Options) -> Sheet:
             raise _too_big("The data frame")
         return _from_frame(source)
     if hasattr(source, "read"):
-        raw = source.read(MOST_BYTES + 1)
-        raw = raw.encode(options.encoding or "utf-8") if isinstance(raw, str) else raw
+        raw = _contents(source, options.encoding)
     elif isinstance(source, str | os.PathLike):
         try:
             if Path(source).stat().st_size > MOST_BYTES:
                 raise _too_big(str(source))
             with Path(source).open("rb") as stream:
-                raw = stream.read(MOST_BYTES + 1)
+                raw = _contents(stream, None)
         except OSError as error:
             raise InputError(f"Cannot read {source}: {error.strerror}.") from None
     else:
         raise InputError(f"Expected a path or a data frame; got {type(source).__name__}.")
-    if len(raw) > MOST_BYTES:
-        raise _too_big("The file")
     if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
         raise InputError(
             "This is an old .xls, a compressed or a PDF file. Save it as .xlsx or CSV."

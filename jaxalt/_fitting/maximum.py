@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxalt._engine.search import search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
-from jaxalt._errors import Status
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import Query
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
@@ -39,7 +38,15 @@ def _attempts(
 
     def one(start: Start) -> Attempt:
         pull = penalty if spring else None
-        return solve(model, sample, start, MOST_ITERATIONS, quasi_newton=quasi_newton, penalty=pull)
+        return solve(
+            model,
+            sample,
+            start,
+            MOST_ITERATIONS,
+            quasi_newton=quasi_newton,
+            polish=True,
+            penalty=pull,
+        )
 
     return map_first(one, starts, count, 1)
 
@@ -64,9 +71,4 @@ class Problem(NamedTuple):
         def run(problems: Array, u: Array, quasi_newton: bool) -> Attempt:
             return self.attempt(u, quasi_newton=quasi_newton)
 
-        best = search(run, self.model._roles(), 1, known)
-        if best.status[0] == Status.CONVERGED:
-            # The curvature was taken one short step before the end. This takes it at the end.
-            polished = self.attempt(best.u)
-            best = polished if polished.status[0] == Status.CONVERGED else best
-        return take(best, 0)
+        return take(search(run, self.model._roles(), 1, known), 0)
