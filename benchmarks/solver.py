@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 
 import jaxalt as ja
 from benchmarks.baselines import scipy_fit
@@ -46,16 +47,16 @@ def audit(name: str, replicates: Any, n: int = 100) -> dict[str, Any]:
 
 def _is_peak(paper: Any, sample: Any, u: Any) -> bool:
     """Whether the likelihood, maximised over the rest, falls as each coordinate moves far off."""
-    from scipy.optimize import minimize
 
     def loss(v: Any) -> float:
         with np.errstate(all="ignore"):
             return np.nan_to_num(-paper.loglik(np, paper.natural(v), *sample), nan=1e300)
 
     top = loss(u)
-    # Only a coordinate that has strayed from the truth can be running away.
-    for i in np.flatnonzero(np.abs(u - paper.start) > 2):
-        far = u[i] + 3 * np.sign(u[i] - paper.start[i])
+    # A coordinate that has strayed may be running away, and one without effect makes a ridge.
+    idle = np.array([loss(u + step) == top for step in np.eye(len(u))])
+    for i in np.flatnonzero((np.abs(u - paper.start) > 2) | idle):
+        far = u[i] + np.copysign(3, u[i] - paper.start[i])
         end = minimize(
             lambda v, i=i, far=far: loss(np.insert(v, i, far)),
             np.delete(u, i),
