@@ -134,7 +134,7 @@ class Mean(LifeTarget):
         nodes, _, weights = (x[:, None, None] for x in unit_rule())
         widths = jnp.diff(edges, axis=0)
         inner = (edges[:-1] + widths * nodes).reshape(-1, len(argument))
-        hazards = jnp.concatenate([jnp.maximum(inner, 1e-18), fixed[2] - 1, fixed[2]])
+        hazards = jnp.concatenate([jnp.maximum(inner, 1e-12), fixed[2] - 1, fixed[2]])
         times = life.time_at(schedule, hazards)
         body = jnp.sum((widths * weights).reshape(inner.shape) * times[:-2] * jnp.exp(-inner), 0)
         growth = log(times[-1] / times[-2])
