@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt._errors import Status
-from jaxalt._numerics.linalg import WRITTEN_OUT, Factor, factor, second_order
+from jaxalt._numerics.linalg import MOST_INFLATION, WRITTEN_OUT, Factor, factor, second_order
 from jaxalt._numerics.precision import Array
 
 # A maximum needs a Newton step this short, in coordinates and in squared standard errors.
@@ -17,7 +17,6 @@ _STEP_TOLERANCE = 1e-6
 _GAIN_TOLERANCE = 1e-9
 # It also needs curvature: no standard error beyond 1e4 coordinates, no near-exact collinearity.
 _MOST_VARIANCE = 1e8
-_MOST_INFLATION = 1e12
 _NO_GAIN = 1e-10
 _FIRST_RADIUS, _MOST_RADIUS = 2.0, 16.0
 # Coordinates are mostly logarithms, so these distances are factors of e**8 and e**250.
@@ -89,7 +88,7 @@ def _propose(point: _Point, radius: Array) -> tuple[Array, Array, Array, Array]:
     size, gain = _largest(newton), _dot(point.gradient, newton)
     variances = plain.variances()
     inflation = _largest([a * b for a, b in zip(variances, point.diagonal, strict=True)])
-    curved = plain.definite & (sum(variances) < _MOST_VARIANCE) & (inflation < _MOST_INFLATION)
+    curved = plain.definite & (sum(variances) < _MOST_VARIANCE) & (inflation < MOST_INFLATION)
     slope = _largest(point.gradient)
     # Just off a bent ridge there is curvature along it, but only about as much as the slope.
     peaked = curved & (slope * sum(variances) < 1e-3)

@@ -8,10 +8,9 @@ from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
 
 import jax
-import numpy as np
 
 from jaxalt._errors import InputError
-from jaxalt._numerics.compiling import on_cpu, take
+from jaxalt._numerics.compiling import join, on_cpu, take
 from jaxalt._numerics.precision import settings
 
 T = TypeVar("T")
@@ -83,7 +82,7 @@ def in_threads(function: Callable[[Any], Any], items: Any, least: int) -> Any:
 def gather(function: Callable[[int, int, Any], T], ranges: list[tuple[int, int]]) -> T:
     """The arrays that `function` gives for each range, run locally and joined in order."""
     parts = dict(run_locally(((each, (function, *each)) for each in ranges), default_threads()))
-    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *(parts[each] for each in ranges))
+    return join([parts[each] for each in ranges])
 
 
 def run_on(

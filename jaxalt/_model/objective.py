@@ -81,9 +81,14 @@ class Objective(abc.ABC):
         return values
 
 
-def require_model(model: Any) -> Objective:
-    """`model`, checked to be one."""
+def expect_model(model: Any) -> None:
+    """Refuse what is no model. One with every parameter fixed can still make data."""
     expect("model", model, Objective, 'a model, such as ja.Model("weibull")')
+
+
+def require_model(model: Any) -> Objective:
+    """`model`, checked to be one with something to estimate."""
+    expect_model(model)
     if not model.parameters:
         raise InputError("Every parameter of the model is fixed, so there is nothing to estimate.")
     return model

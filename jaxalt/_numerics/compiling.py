@@ -85,7 +85,12 @@ def in_batches(function: Callable[[Any, int], Any], items: Any, width: int) -> A
         count = min(width, length - first)
         batch = jax.tree.map(lambda x, at=first: pad(x[at : at + width], width), items)
         parts.append(jax.tree.map(lambda x, count=count: x[:count], function(batch, count)))
-    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
+    return join(parts)
+
+
+def join(trees: list[Any]) -> Any:
+    """Trees of arrays joined along their first axis."""
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *trees)
 
 
 def take(tree: Any, index: Any) -> Any:

@@ -13,6 +13,8 @@ from jaxalt._numerics.precision import Array
 
 # Above this size, written-out code costs more to compile than it saves.
 WRITTEN_OUT = 6
+# A matrix counts as singular once correlation inflates a variance by this factor.
+MOST_INFLATION = 1e12
 
 
 class Factor(Protocol):

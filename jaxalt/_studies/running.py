@@ -14,7 +14,7 @@ from jaxalt._engine.sources import checked_replicate, simulated
 from jaxalt._errors import InputError, expect, whole
 from jaxalt._formats.description import describe
 from jaxalt._model.model import Model
-from jaxalt._model.objective import Objective, require_model
+from jaxalt._model.objective import Objective, expect_model, require_model
 from jaxalt._model.targets import Target
 from jaxalt._numerics.memory import require_memory
 from jaxalt._numerics.precision import Array, float64
@@ -66,7 +66,7 @@ def study(
         block_size: Replicates per block. The default suits the backend and the sample size.
         progress: Show a progress bar on standard error.
     """
-    expect("model", model, Objective, 'a model, such as ja.Model("weibull")')
+    expect_model(model)
     fitted, targets = require_model(model if fit_model is None else fit_model), targets or {}
     if isinstance(fitted, Model) != isinstance(model, Model):
         raise InputError("model and fit_model must both be a Model, or both be a CustomModel.")

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxalt._engine.simulator import MARGIN, Outcome, run_test
 from jaxalt._engine.sources import Simulated, UserSimulated, checked_replicate, simulated
-from jaxalt._errors import InputError, expect
-from jaxalt._model.objective import Objective, Params
+from jaxalt._errors import InputError
+from jaxalt._model.objective import Objective, Params, expect_model
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array, float64
 from jaxalt._parts.data import Data
@@ -85,7 +85,7 @@ def simulate(
     There is one row per unit, or with inspections one counted row per interval. A `CustomModel`
     returns whatever its simulator does.
     """
-    expect("model", model, Objective, 'a model, such as ja.Model("weibull")')
+    expect_model(model)
     source = simulated(model, model._vector(params), plan, seed)
     drawn = _draw(source, checked_replicate(replicate))
     return _data(source, _tied(drawn), plan) if isinstance(source, Simulated) else drawn

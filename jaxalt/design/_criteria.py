@@ -11,11 +11,9 @@ from jaxalt._engine.delta import linked_gradient
 from jaxalt._errors import InputError, expect
 from jaxalt._model.model import Model
 from jaxalt._model.targets import Query, Target, label_of, scalar_query
-from jaxalt._numerics.linalg import factor
+from jaxalt._numerics.linalg import MOST_INFLATION, factor
 from jaxalt._numerics.precision import Array, floats
 from jaxalt._parts.numbers import assign, pytree
-
-_MOST_INFLATION = 1e12
 
 
 class Criterion:
@@ -24,6 +22,10 @@ class Criterion:
     def _terms(self, model: Model) -> Sequence[tuple[float, "Variance"]]:
         """The variances that it sums, or that matter most, with their weights."""
         return [(1.0, Variance(name)) for name in model.parameters]
+
+    def _degree(self, model: Model) -> int:
+        """The power of n by which it falls, which turns a ratio of values into an efficiency."""
+        return 1
 
     @property
     def _label(self) -> str:
@@ -58,6 +60,9 @@ class GAV(Criterion):
     """The generalised asymptotic variance 1 / det F, whose minimum is the D-optimal plan."""
 
     _label = "GAV (1/det F)"
+
+    def _degree(self, model: Model) -> int:
+        return len(model.parameters)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,7 +128,7 @@ class Goal:
         else:
             total = jnp.log(jnp.sum(self.weights * jnp.stack(variances)))
         regular = factored.definite & jnp.all(
-            jnp.diag(inverse) * jnp.diag(information) < _MOST_INFLATION
+            jnp.diag(inverse) * jnp.diag(information) < MOST_INFLATION
         )
         singular = ~regular & ~jnp.isnan(information).any()
         total = jnp.where(singular, jnp.inf, jnp.where(jnp.isfinite(total), total, jnp.nan))

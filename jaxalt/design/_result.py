@@ -17,7 +17,7 @@ from jaxalt._parts.numbers import nearest_whole
 from jaxalt._parts.plan import Plan
 from jaxalt._parts.stops import Later, Progressive, limits_of
 from jaxalt.design._check import Check, check
-from jaxalt.design._criteria import GAV, Criterion, Variance
+from jaxalt.design._criteria import Criterion, Variance
 from jaxalt.design._evaluation import evaluate
 from jaxalt.design._implicit import optimum_derivatives
 from jaxalt.design._search import SLACK, Aim, Reading, Search
@@ -120,7 +120,7 @@ class Design(Report):
         values = [evaluate(model, model._named(x), plan, self.criterion) for x in self._thetas]
         ratios = np.array(values) / np.exp(self._aim.offsets[0])
         other = ratios.max() if self._search.worst else self._weights @ ratios
-        power = 1 / len(model.parameters) if isinstance(self.criterion, GAV) else 1
+        power = 1 / self.criterion._degree(model)
         return float((self.value / other) ** power * self.plan.n / plan.n)
 
     @float64

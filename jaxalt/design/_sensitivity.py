@@ -15,7 +15,7 @@ from jaxalt._model.objective import Params
 from jaxalt._numerics.precision import float64
 from jaxalt._parts.numbers import is_sequence
 from jaxalt._parts.plan import Plan
-from jaxalt.design._criteria import GAV, Criterion
+from jaxalt.design._criteria import Criterion
 from jaxalt.design._evaluation import vector
 from jaxalt.design._optimizing import design_of, require_free, search_of
 from jaxalt.design._result import Design
@@ -94,6 +94,6 @@ def sensitivity(
     numbers = designs[0]._reading.numbers
     at_base = search.pinned(numbers).survey(aims, np.tile(designs[0]._z, (len(designs), 1)))
     losses = at_base.verdict.log_value[:, 0] - np.log([design.value for design in designs])
-    efficiencies = np.exp(-losses / (len(model.parameters) if isinstance(criterion, GAV) else 1))
+    efficiencies = np.exp(-losses / criterion._degree(model))
     varied = list(dict.fromkeys(name for change in changes for name in change))
     return Sensitivity(designs[0], designs[1:], varied, efficiencies[1:].tolist())
