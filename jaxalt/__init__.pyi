@@ -9,9 +9,9 @@ from ._files.examples import example_data as example_data
 from ._files.loading import load as load
 from ._files.reading import read as read
 from ._fitting.estimate import Estimate as Estimate
+from ._fitting.fit import fit as fit
 from ._fitting.ranking import rank as rank
 from ._fitting.result import Fit as Fit
-from ._fitting.result import fit as fit
 from ._model.custom import CustomModel as CustomModel
 from ._model.model import Model as Model
 from ._model.targets import Hazard as Hazard

@@ -3,6 +3,8 @@
 import difflib
 import enum
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -22,14 +24,28 @@ class InputError(ValueError):
 
 
 class FitError(RuntimeError):
-    """A fit has no valid maximum. `status` says why, and the message gives a remedy."""
+    """A fit has no valid maximum. `status` says why, and the message gives a remedy.
+
+    Attributes:
+        local: The `Fit` at the highest local maximum, if there is one and it was beaten.
+    """
 
     def __init__(self, message: str, status: Status) -> None:
         super().__init__(message)
         self.status = status
+        self.local: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.status)
+        return type(self), (str(self), self.status), {"local": self.local}
+
+
+def warn(message: str) -> None:
+    """Issue a warning that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    inside = ("jaxalt", "functools", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:

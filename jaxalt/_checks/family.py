@@ -1,6 +1,6 @@
 """Numerical checks that a family is a lifetime distribution that can be fitted."""
 
-import warnings
+import dataclasses
 from typing import Any
 
 import jax
@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxalt._checks.verdicts import Verdicts
 from jaxalt._display.tables import show_levels
+from jaxalt._errors import warn
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Params
 from jaxalt._numerics.compiling import kernel
@@ -25,7 +26,7 @@ _LOG_TIMES = np.sinh(np.linspace(-1, 1, 2001) * np.arcsinh(690.0))
 @kernel(static=1)
 def _tails(distribution: Distribution, theta: Array, times: Array) -> tuple[Array, Array, Array]:
     """The log survival, the log CDF, and the log density that the defining function implies."""
-    bare = Distribution(distribution.form, distribution.defining, None, None, None)
+    bare = dataclasses.replace(distribution, complement=None, density=None, inverse=None)
     values = list(theta)
     given = distribution.log_survival(times, values), distribution.log_cdf(times, values)
     return *given, bare.log_density(times, values)
@@ -79,7 +80,7 @@ def _information_row(names: tuple[str, ...], weights: Array, score: Array) -> di
         )
     tied = ", ".join(k for k, part in zip(names, vectors[:, 0], strict=True) if abs(part) > 0.05)
     detail = f"the information is singular, so these are not identified: {tied}"
-    warnings.warn(f"In this family {detail}. Fix one, or merge them.", stacklevel=5)
+    warn(f"In this family {detail}. Fix one, or merge them.")
     return _row("identified", False, detail, "warning")
 
 
@@ -132,10 +133,7 @@ def check_family(family: str | Family, params: Params | None = None) -> Verdicts
     model = Model(family)
     family, distribution = model.family, model.family._distribution
     if params is None:
-        links = enumerate(family._links.items())
-        params = {
-            k: link.bounded(link.free(family._start[k]) + 0.3 + 0.17 * i) for i, (k, link) in links
-        }
+        params = family._examination.nudged(family._start, 0.3, {})
     theta = np.array(model._vector(params))
     with np.errstate(all="ignore"):
         rows = _shape_rows(_tails(distribution, theta, np.exp(_LOG_TIMES))[0])

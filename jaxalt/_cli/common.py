@@ -1,12 +1,59 @@
 """What the commands share."""
 
+import functools
 import runpy
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from jaxalt._errors import InputError, choice
+from jaxalt._display.report import Bundle, Report
+from jaxalt._display.writing import replacing, require_writable
+from jaxalt._errors import FitError, InputError, choice, warn
 from jaxalt._parts.family import Family
+
+R = TypeVar("R", bound=Report)
+
+
+class Output(NamedTuple):
+    """What a command prints, and the steps that follow. A step that fails loses nothing else."""
+
+    text: str
+    steps: Sequence[Callable[[], object]] = ()
+
+
+class Parts:
+    """Results besides the main one. One that fails is explained, and the rest are still printed."""
+
+    def __init__(self) -> None:
+        self.extras: dict[str, Report] = {}
+        self._failures: list[str] = []
+        self._errors: list[Exception] = []
+
+    def failed(self, what: str, error: Exception, *, needed: bool = True) -> None:
+        """Explain a missing result. If it was `needed`, the command ends with that error."""
+        self._failures.append(f"No {what}: {error}")
+        if needed:
+            self._errors.append(error)
+        else:
+            warn(self._failures[-1])
+
+    def add(self, name: str, work: Callable[[], R], *, needed: bool = True) -> R | None:
+        """The result of `work`, which is printed after the main one."""
+        try:
+            self.extras[name] = result = work()
+        except (FitError, InputError) as error:
+            self.failed(f"result for {name}", error, needed=needed)
+            return None
+        return result
+
+    def output(
+        self, main: Report, form: str | None, steps: Sequence[Callable[[], object]]
+    ) -> Output:
+        def fail(error: Exception) -> None:
+            raise error
+
+        errors = [functools.partial(fail, error) for error in self._errors]
+        return Output(Bundle(main, self.extras, self._failures).render(form), [*steps, *errors])
 
 
 def family_of(text: str) -> Family | str:
@@ -33,8 +80,7 @@ def check_outputs(source: Any, *paths: str | None, plots: Sequence[str | None] =
     """Refuse files that cannot or should not be written, before any work is done."""
     taken = {Path(source).resolve()} if source else set()
     for path in (Path(path) for path in (*paths, *plots) if path):
-        if not path.parent.is_dir() or path.is_dir():
-            raise InputError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
+        require_writable(path)
         if path.resolve() in taken:
             raise InputError(f"Writing {path} would replace the input or another output.")
         taken.add(path.resolve())
@@ -53,4 +99,7 @@ def save_plots(path: str, panels: Sequence[Callable[..., Any]]) -> None:
     figure = Figure(figsize=(6.4 * columns, 4.8 * rows), layout="constrained")
     for index, panel in enumerate(panels, 1):
         panel(ax=figure.add_subplot(rows, columns, index))
-    figure.savefig(path, dpi=150 if len(panels) == 1 else 100)
+    with replacing(path) as stream:
+        figure.savefig(
+            stream, format=Path(path).suffix[1:].lower(), dpi=150 if len(panels) == 1 else 100
+        )

@@ -5,13 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import jaxalt as ja
-from jaxalt._cli.common import check_outputs, family_of, save_plots
-from jaxalt._display.report import Bundle, Report
-from jaxalt._errors import InputError
+from jaxalt._cli.common import Output, Parts, check_outputs, family_of, save_plots
+from jaxalt._errors import InputError, whole
 from jaxalt._files.spec import read_spec
 
 
-def run(args: Any) -> str:
+def run(args: Any) -> Output:
     """The command's output."""
     spec = read_spec(Path(args.path), "design", args.family and family_of(args.family))
     check_outputs(args.path, plots=[args.plot])
@@ -21,20 +20,24 @@ def run(args: Any) -> str:
     if "criterion" not in options:
         raise InputError('The spec lacks a [design] criterion, such as criterion = {kind = "GAV"}.')
     grid, problem = options.pop("sensitivity", None), (spec.model, spec.params, spec.plan)
+    if (hold := options.pop("hold", None)) is not None and grid is None:
+        raise InputError("[design] hold is for a sensitivity table, and the spec has none.")
+    if args.check is not None:
+        whole("--check", args.check)
     best = (ja.design.optimize if spec.plan._is_open or len(options) > 1 else ja.design.assess)(
         *problem, **options
     )
-    extras: dict[str, Report] = {}
+    parts = Parts()
     panels = [functools.partial(ja.plot.criterion, best, name) for name in best._axes]
     if grid is not None:
-        floor = options.get("min_failures", 0.0)
-        table = ja.design.sensitivity(*problem, best.criterion, grid, min_failures=floor)
-        extras["sensitivity"] = table
-        panels += [functools.partial(ja.plot.sensitivity, table, k) for k in (None, "efficiency")]
+        own = {"min_failures": options.get("min_failures", 0.0), "hold": hold}
+        work = functools.partial(ja.design.sensitivity, *problem, best.criterion, grid, **own)
+        if table := parts.add("sensitivity", work):
+            panels += [
+                functools.partial(ja.plot.sensitivity, table, k) for k in (None, "efficiency")
+            ]
     if args.check is not None:
-        extras["check"] = best.check(
-            replicates=args.check, seed=args.seed or 0, progress=not args.quiet
-        )
-    if args.plot:
-        save_plots(args.plot, panels)
-    return Bundle(best, extras).render(args.form)
+        own = {"replicates": args.check, "seed": args.seed or 0, "progress": not args.quiet}
+        parts.add("check", functools.partial(best.check, **own))
+    steps = [functools.partial(save_plots, args.plot, panels)] if args.plot else []
+    return parts.output(best, args.form, steps)

@@ -2,16 +2,17 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jaxalt as ja
 from jaxalt._cli.arguments import COLUMNS
-from jaxalt._cli.common import check_outputs, family_of, save_plots
-from jaxalt._display.report import Bundle, Report, Section
+from jaxalt._cli.common import Output, Parts, check_outputs, family_of, save_plots
+from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
-from jaxalt._errors import InputError
-from jaxalt._model.targets import query_of
+from jaxalt._errors import FitError, InputError, warn
+from jaxalt._model.targets import label_of, query_of
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -28,8 +29,8 @@ class _Estimates(Report):
     def _notes(self) -> list[str]:
         notes = {each.note for each in self.estimates}
         if len(notes) == 1:
-            return list(filter(None, notes))
-        return [f"{each.name}: {each.note}" for each in self.estimates if each.note]
+            return [*self.fit.notes, *filter(None, notes)]
+        return [*self.fit.notes, *(f"{x.name}: {x.note}" for x in self.estimates if x.note)]
 
     def _facts(self) -> dict[str, Any]:
         how = {name: getattr(self.estimates[0], name) for name in ("level", "method", "side")}
@@ -81,24 +82,23 @@ def _targets(args: Any, at: Any) -> list[Any]:
     return targets or ([ja.Quantile(0.1, at)] if at else [])
 
 
-def _plot(args: Any, fit: ja.Fit, at: Any, targets: list[Any]) -> None:
+def _plots(args: Any, fit: ja.Fit, at: Any, targets: list[Any]) -> list[Callable[[], object]]:
     def panel(plot: Any, *extra: Any, **options: Any) -> Any:
         return functools.partial(plot, fit, *extra, level=args.level, **options)
 
-    if args.plot:
-        save_plots(args.plot, [panel(ja.plot.probability, at=at)])
-    if args.life_stress_plot:
-        p = (args.quantile or [0.1])[0]
-        save_plots(
-            args.life_stress_plot, [panel(ja.plot.life_stress, at=at, stress=k, p=p) for k in at]
-        )
-    if args.profile_plot:
-        save_plots(
-            args.profile_plot, [panel(ja.plot.profile, each) for each in targets or fit.params]
-        )
+    p = (args.quantile or [0.1])[0]
+    figures = [
+        (args.plot, [panel(ja.plot.probability, at=at)]),
+        (
+            args.life_stress_plot,
+            [panel(ja.plot.life_stress, at=at, stress=k, p=p) for k in at or ()],
+        ),
+        (args.profile_plot, [panel(ja.plot.profile, each) for each in targets or fit.params]),
+    ]
+    return [functools.partial(save_plots, path, panels) for path, panels in figures if path]
 
 
-def run(args: Any) -> str:
+def run(args: Any) -> Output:
     """The command's output."""
     check_outputs(args.path, args.save, plots=[args.plot, args.life_stress_plot, args.profile_plot])
     models, data, at = _models(args), _data(args), _mapping("--at", args.at) or None
@@ -106,16 +106,28 @@ def run(args: Any) -> str:
         raise InputError("--life-stress-plot needs use conditions: --at NAME=VALUE.")
     for target in (targets := _targets(args, at)):
         query_of(models[0], target)
-    extras: dict[str, Report] = {}
+    parts = Parts()
     if len(models) > 1:
-        extras["ranking"] = ranking = ja.rank(models, data)
-    fit = ranking.best if extras else ja.fit(models[0], data)
+        parts.extras["ranking"] = ranking = ja.rank(models, data)
+    fit = ranking.best if parts.extras else ja.fit(models[0], data)
     options = {k: getattr(args, k) for k in ("level", "method", "side", "replicates", "seed")}
-    estimates = [fit.estimate(target, **options) for target in (*fit.params, *targets)]
+
+    def estimate(target: Any) -> ja.Estimate:
+        try:
+            return fit.estimate(target, **options)
+        except FitError as error:
+            parts.failed(f"{args.method} limits for {label_of(target)}", error)
+        plain = fit.estimate(target, level=args.level, side=args.side)
+        return dataclasses.replace(plain, lower=math.nan, upper=math.nan, method=args.method)
+
+    estimates = [estimate(target) for target in (*fit.params, *targets)]
     for test in ("test_life_stress", "test_common_shape"):
         if getattr(args, test):
-            extras[test] = getattr(fit, test)()
-    if args.save:
-        fit.save(args.save)
-    _plot(args, fit, at, targets)
-    return Bundle(_Estimates(fit, estimates), extras).render(args.form)
+            parts.add(test, getattr(fit, test), needed=False)
+    if args.form in ("csv", "latex"):
+        for note in fit.notes:
+            warn(note)
+    steps = [functools.partial(fit.save, args.save)] if args.save else []
+    return parts.output(
+        _Estimates(fit, estimates), args.form, [*steps, *_plots(args, fit, at, targets)]
+    )

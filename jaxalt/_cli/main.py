@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,29 +20,46 @@ def _tell(text: str) -> None:
     print(f"jaxalt: {printable(text)}", file=sys.stderr)
 
 
-def _keep_compiled_code() -> None:
-    """Point JAX's compile cache at the user's cache folder, if that can be written."""
-    import jax
-    import platformdirs
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    from jaxalt._cli.cache import repaired
 
-    folder = Path(os.environ.get("JAXALT_CACHE_DIR") or platformdirs.user_cache_dir("jaxalt"))
+    if not repaired(str(message)):
+        _tell(f"warning: {message}")
+
+
+def _print(text: str) -> int:
+    encoding = sys.stdout.encoding or "utf-8"
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError:
-        return
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        print(text.rstrip("\n").encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        # Python would otherwise complain again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
 
 
-def _run(args: Any) -> str:
+def _attempt(step: Callable[[], object]) -> int:
+    """The exit status of one step."""
+    try:
+        status = step()
+    except (InputError, FitError, OSError) as error:
+        _tell(f"error: {error}")
+        return 3 if isinstance(error, FitError) else 2
+    return status if isinstance(status, int) else 0
+
+
+def _run(args: Any) -> int:
     if args.example and args.command != "fit":
         args.path = example_path(args.example, ".toml")
     if getattr(args, "print_spec", False):
-        return Path(args.path).read_text(encoding="utf-8", errors="replace")
+        return _print(Path(args.path).read_text(encoding="utf-8", errors="replace"))
     if not (args.no_cache or os.environ.get("JAXALT_NO_CACHE")):
-        _keep_compiled_code()
-    return importlib.import_module(f"jaxalt._cli.{args.command}").run(args)
+        from jaxalt._cli.cache import keep_compiled_code
+
+        keep_compiled_code()
+    text, steps = importlib.import_module(f"jaxalt._cli.{args.command}").run(args)
+    statuses = [_attempt(step) for step in (lambda: _print(text), *steps)]
+    return next(filter(None, statuses), 0)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -50,22 +67,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
-            text = _run(args).rstrip("\n")
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    except BrokenPipeError:
-        # Python would otherwise complain again as it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except (InputError, FitError, OSError) as error:
-        _tell(f"error: {error}")
-        return 3 if isinstance(error, FitError) else 2
+            warnings.showwarning = _show_warning
+            warnings.filterwarnings("always", "Error (reading|writing) persistent compilation")
+            return _attempt(lambda: _run(args))
     except KeyboardInterrupt:
         resumable = getattr(args, "checkpoint", None)
         _tell("interrupted." + (" Run the same command to resume." if resumable else ""))
         return 130
-    return 0
 
 
 def console() -> None:

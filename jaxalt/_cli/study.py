@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import jaxalt as ja
-from jaxalt._cli.common import check_outputs, family_of, save_plots
+from jaxalt._cli.common import Output, check_outputs, family_of, save_plots
 from jaxalt._engine.delta import WALD_METHODS
-from jaxalt._errors import InputError, choice
+from jaxalt._errors import InputError, choice, warn
 from jaxalt._files.spec import read_spec
 
 
@@ -25,7 +25,7 @@ def _client(address: str | None) -> Any:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def run(args: Any) -> str:
+def run(args: Any) -> Output:
     """The command's output."""
     spec = read_spec(Path(args.path), "study", args.family and family_of(args.family))
     method = choice("method for a study's limits", args.method, WALD_METHODS)
@@ -38,9 +38,14 @@ def run(args: Any) -> str:
         study = ja.study(
             spec.model, spec.params, spec.plan, executor=client, progress=not args.quiet, **options
         )
-    if args.save:
-        study.save(args.save)
+    if args.form in ("csv", "latex"):
+        for note in study.notes:
+            warn(note)
+    steps = [functools.partial(study.save, args.save)] if args.save else []
     if args.plot:
         panels = [functools.partial(ja.plot.sampling, study, k) for k in study.cells[0].truth]
-        save_plots(args.plot, [*panels, functools.partial(ja.plot.coverage, study, method=method)])
-    return getattr(study, f"to_{args.form}" if args.form else "summary")(method=method)
+        panels.append(functools.partial(ja.plot.coverage, study, method=method))
+        steps.append(functools.partial(save_plots, args.plot, panels))
+    return Output(
+        getattr(study, f"to_{args.form}" if args.form else "summary")(method=method), steps
+    )

@@ -3,20 +3,19 @@
 import abc
 import dataclasses
 import html
-import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from jaxalt._display.tables import Table, json_text, printable
+from jaxalt._display.writing import FilePath, replacing
 
 Section = str | Table
-FilePath = str | os.PathLike[str]
 
 
 def _deliver(text: str, path: FilePath | None) -> str:
     if path is not None:
-        Path(path).write_text(text, encoding="utf-8", newline="")
+        with replacing(path) as stream:
+            stream.write(text.encode())
     return text
 
 
@@ -87,15 +86,19 @@ class Bundle(Report):
 
     main: Report
     extras: Mapping[str, Report]
+    # Why a result that was asked for is missing.
+    failures: Sequence[str] = ()
 
     def _table(self) -> Table:
         return self.main._table()
 
     def _sections(self) -> Sequence[Section]:
-        return [part for each in (self.main, *self.extras.values()) for part in each._sections()]
+        parts = [part for each in (self.main, *self.extras.values()) for part in each._sections()]
+        return [*parts, *self.failures]
 
     def _facts(self) -> dict[str, Any]:
-        return self.main._facts() | {name: each._table().rows for name, each in self.extras.items()}
+        facts = self.main._facts() | ({"failures": self.failures} if self.failures else {})
+        return facts | {name: each._table().rows for name, each in self.extras.items()}
 
     def render(self, form: str | None) -> str:
         """As `json`, `csv`, `latex` or text. The two table forms give one table after another."""

@@ -4,20 +4,22 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from jaxalt._engine.search import overwrite, search
+from jaxalt._engine.search import glance, overwrite, search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
 from jaxalt._engine.sources import BYTES_PER_ROW, Source
 from jaxalt._errors import Status
 from jaxalt._model.objective import Objective
-from jaxalt._numerics.compiling import in_batches, kernel, map_first, on_cpu, pad, take
+from jaxalt._numerics.compiling import in_batches, kernel, map_first, pad, take
+from jaxalt._numerics.devices import local_devices, on_cpu
 from jaxalt._numerics.precision import Array, settings
 
 # Nearly all fits from the true values need 4 to 8 steps. The rest are finished apart, so that
 # they do not hold up the lanes beside them.
 _QUICK_ITERATIONS = 12
+# An attempt that is still further below a known maximum after those seldom goes on to pass it.
+_WITHIN_REACH = 5.0
 
 
 class Fits(NamedTuple):
@@ -49,14 +51,16 @@ def fit_lanes(
     return attempts
 
 
-def batch_shape(rows: int) -> tuple[int, int]:
-    """Replicates side by side, and per kernel call, for samples of `rows` rows."""
+def batch_shape(rows: int, count: int) -> tuple[int, int]:
+    """Replicates side by side, and per kernel call, for `count` samples of `rows` rows."""
     if on_cpu():
         # A few thousand rows keep the working arrays in cache.
         lanes = 2 ** int(np.clip(math.log2(8192 / rows), 0, 5))
         return lanes, 32 * lanes
-    memory = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 2**32)
-    lanes = 2 ** int(np.clip(math.log2(memory / 4 / (BYTES_PER_ROW * rows)), 0, 14))
+    memory = (local_devices()[0].memory_stats() or {}).get("bytes_limit", 2**32)
+    most = 2 ** int(np.clip(math.log2(memory / 4 / (BYTES_PER_ROW * rows)), 0, 14))
+    # Each size compiles anew, so there are only a few.
+    lanes = min(next((size for size in (32, 256, 2048) if size >= count), most), most)
     return lanes, lanes
 
 
@@ -71,12 +75,15 @@ class Job:
 
     def block_size(self, replicates: int, workers: int) -> int:
         """Whole kernel calls: few enough blocks to be cheap, and enough to keep workers level."""
-        width = batch_shape(self.source.rows)[1]
+        if not on_cpu():
+            share = -(-replicates // len(local_devices()))
+            return min(share, batch_shape(self.source.rows, share)[1])
+        width = batch_shape(self.source.rows, replicates)[1]
         return width * int(np.clip(replicates // (8 * workers * width), 1, 8))
 
     def _run(self, replicates: Array, u: Array, limit: int, quasi_newton: bool = False) -> Attempt:
         """One attempt per replicate, from the coordinates `u`, or from the guess if None."""
-        lanes, width = batch_shape(self.source.rows)
+        lanes, width = batch_shape(self.source.rows, len(replicates))
         theta = np.tile(self.guess, (len(replicates), 1))
         natural = np.full(len(theta), u is None and not np.isnan(self.guess).any())
         starts = Start(np.zeros_like(theta) if u is None else u, theta, natural)
@@ -89,6 +96,34 @@ class Job:
 
         return in_batches(run, (replicates, starts), width)
 
+    def _search(self, replicates: Array, known: Attempt, quasi_newton: bool = True) -> Attempt:
+        def run(problems: Array, u: Array, quasi_newton: bool) -> Attempt:
+            return self._run(replicates[problems], u, MOST_ITERATIONS, quasi_newton)
+
+        return search(run, self.model, len(replicates), known, quasi_newton=quasi_newton).best
+
+    def beaten(self, first: int, last: int, device: Any = None) -> Array:
+        """Which replicates converge from the guess, but below what a search from many finds."""
+        replicates = np.arange(first, last)
+
+        def briefly(problems: Array, u: Array, quasi_newton: bool) -> Attempt:
+            found = self._run(replicates[problems], u, _QUICK_ITERATIONS)
+            close = found.loglik > known.loglik[problems] - _WITHIN_REACH
+            if len(own := np.flatnonzero(close & (found.status == Status.ITERATION_LIMIT))):
+                later = self._run(replicates[problems[own]], found.u[own], 2 * _QUICK_ITERATIONS)
+                overwrite(found, own, later)
+            return found
+
+        with settings(device):
+            known = self._run(replicates, None, MOST_ITERATIONS)
+            # A full search costs far more, so it is kept for where a brief one gets higher.
+            higher = glance(briefly, self.model, len(replicates)).loglik.max(axis=1)
+            flags = (known.status == Status.CONVERGED) & (higher > known.loglik + 1e-4)
+            if len(own := np.flatnonzero(flags)):
+                best = self._search(replicates[own], take(known, own), quasi_newton=False)
+                flags[own] = best.loglik > known.loglik[own] + 1e-4
+        return flags
+
     def fit(self, first: int, last: int, device: Any = None) -> Fits:
         """Fit replicates `first` to `last`, exclusive. It is safe to call from any thread."""
         with settings(device):
@@ -97,11 +132,7 @@ class Job:
             if len(slow := np.flatnonzero(best.status == Status.ITERATION_LIMIT)):
                 overwrite(best, slow, self._run(replicates[slow], None, MOST_ITERATIONS))
             if len(hard := np.flatnonzero((best.status != Status.CONVERGED) | self.multistart)):
-
-                def run(problems: Array, u: Array, quasi_newton: bool) -> Attempt:
-                    return self._run(replicates[hard[problems]], u, MOST_ITERATIONS, quasi_newton)
-
-                overwrite(best, hard, search(run, self.model._roles(), len(hard), take(best, hard)))
+                overwrite(best, hard, self._search(replicates[hard], take(best, hard)))
         overflowed = ~np.isfinite(best.cov).all(axis=(1, 2)) & (best.status == Status.CONVERGED)
         best.status[overflowed] = Status.NOT_FINITE
         for array in (best.theta, best.cov, best.loglik):

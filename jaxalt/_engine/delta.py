@@ -10,6 +10,7 @@ import numpy as np
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import Query
 from jaxalt._numerics.compiling import in_batches, kernel, take
+from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import Link
 from jaxalt._numerics.precision import Array
 
@@ -27,8 +28,7 @@ class Linked(NamedTuple):
         """The estimates and standard errors themselves."""
         with np.errstate(all="ignore"):
             value = link.natural(self.z)
-            certain = np.isinf(self.z) & np.isfinite(value)
-            return value, np.where(certain, 0.0, link.stretch(self.z) * self.se)
+            return value, np.where(self.se == 0, 0.0, link.stretch(self.z) * self.se)
 
     def limits(self, link: Link, critical: float, method: str) -> tuple[Array, Array]:
         """Wald limits at `critical` standard errors."""
@@ -40,8 +40,7 @@ class Linked(NamedTuple):
     def between(self, link: Link, low: Array, high: Array) -> tuple[Array, Array]:
         """Limits on the link's scale, as (lower, upper) on the natural one."""
         with np.errstate(all="ignore"):
-            certain = np.isinf(self.z) & np.isfinite(link.natural(self.z))
-            low, high = (link.natural(np.where(certain, self.z, end)) for end in (low, high))
+            low, high = (link.natural(np.where(self.se == 0, self.z, end)) for end in (low, high))
         return (high, low) if link.survival else (low, high)
 
 
@@ -60,8 +59,13 @@ def linked_gradient(model: Objective, query: Query, theta: Array) -> tuple[Array
 def delta_lanes(model: Objective, query: Query, theta: Array, cov: Array) -> Linked:
     def one(theta: Array, cov: Array) -> Linked:
         z, gradient = linked_gradient(model, query, theta)
-        variance = jnp.sum(gradient[:, :, None] * cov * gradient[:, None, :], axis=(1, 2))
-        return Linked(z, jnp.where(jnp.isfinite(z), jnp.sqrt(variance), jnp.nan))
+        # Squares of a gradient can leave the range of floats, though the standard error does not.
+        size = jnp.max(jnp.abs(gradient), axis=1, keepdims=True)
+        unit = gradient / jnp.where(size > 0, size, 1.0)
+        se = size[:, 0] * jnp.sqrt(jnp.sum(unit[:, :, None] * cov * unit[:, None, :], axis=(1, 2)))
+        # A function that is flat here has underflowed or saturated, which is no certainty.
+        known = jnp.isfinite(z) & ((se > 0) | (not isinstance(query.kind, Formula)))
+        return Linked(z, jnp.where(query.certain, 0.0, jnp.where(known, se, jnp.nan)))
 
     return jax.vmap(one)(theta, cov)
 
@@ -81,7 +85,8 @@ def delta(model: Objective, query: Query, theta: Array, cov: Array) -> Linked:
     result = np.full((2, len(theta), int(np.prod(query.shape))), np.nan)
     if len(fitted := np.flatnonzero(~np.isnan(theta[:, 0]))):
         fits = theta[fitted], cov[fitted]
-        result[:, fitted] = in_batches(lambda x, _: delta_lanes(model, query, *x), fits, _WIDTH)
+        width = _WIDTH if result.shape[2] <= 64 else 8
+        result[:, fitted] = in_batches(lambda x, _: delta_lanes(model, query, *x), fits, width)
     return Linked(*result)
 
 

@@ -1,205 +1,60 @@
-"""Expected information, by quadrature over the autodiff score.
+"""Expected information and failures."""
 
-With failures seen as they happen, the information is the integral of the outer product of
-grad log(hazard) against the density of observed failures (Efron and Johnstone, 1990). On the
-scale of the cumulative hazard h that density is exp(-h) for every family, so one rule serves all.
-
-A rule that counts failures acts, in large samples, at the matching quantile. Those times are
-constants to the score, yet move with the plan and the parameters from outside.
-"""
-
-import math
-from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxalt._engine.simulator import with_start
+from jaxalt._engine.course import LEAST_HAZARD, Course
+from jaxalt._engine.integration import continuous
 from jaxalt._model.lifetime import Lifetime
 from jaxalt._model.model import Model
 from jaxalt._numerics.linalg import gram
 from jaxalt._numerics.precision import Array
-from jaxalt._numerics.quadrature import exponential_rule
-from jaxalt._numerics.roots import increasing_root
-from jaxalt._numerics.special import expm1, log, log1p
+from jaxalt._numerics.special import expm1
 from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import FailureSteps, Schedule, schedule_of
-from jaxalt._parts.stops import Progressive, StopRule, limits_of
 
-_LEAST_HAZARD = 1e-100
-# Beyond this hazard nothing is left to add, and a family written as a CDF has no digits left.
-_MOST_HAZARD = 30.0
+# A relative error above the first of these deserves a warning, and above the second is no answer.
+DOUBTFUL, USELESS = 1e-6, 1e-3
 
 
 class Expectation(NamedTuple):
     """The information of all units. `failures` and `starts` have shape (segments, groups).
 
-    The information is NaN if more than a trace of it lies at times beyond the range of floats.
+    `errors` has the relative error of each parameter's information, which is inf where that is
+    infinite. The information is NaN if one is `USELESS`, or if more than a trace of it lies at
+    times beyond the range of floats.
     """
 
     information: Array
     failures: Array
     starts: Array
+    errors: Array
 
 
-class _Runs(NamedTuple):
-    """Runs of failures between progressive removals, as shares, with shape (groups, runs).
+def _inspected(test: Course) -> tuple[Array, Array]:
+    """The information in the counts between inspections, and in the survivors."""
+    end = jnp.minimum(test.latest, test.horizon)
+    upper = jnp.minimum(jnp.array([*(test.plan.inspections or ()), jnp.inf]), end)
+    lower = jnp.pad(upper[:, :-1], ((0, 0), (1, 0)))
+    seen = (upper > lower * (1 + 1e-13)) & (test.hazard(upper) > LEAST_HAZARD)
+    from_zero = ~seen | (lower == 0)
+    upper = jnp.where(seen, upper, test.typical)
+    times = jnp.where(from_zero, upper, lower), upper, end
+    before, after, last = (test.life.clock(test.schedule, time) for time in times)
 
-    Units are taken as a fluid, which is the limit of ever larger tests with the same pattern.
-    """
+    def term(life: Lifetime) -> Array:
+        return jnp.hstack([life.log_between(before, after, from_zero), life.log_survival(last)])
 
-    hazard: Array
-    failed: Array
-    at_risk: Array
-
-    def hazard_when(self, failed: Array) -> Array:
-        """The cumulative hazard at which a share of each group has failed."""
-        run = jnp.maximum(jnp.sum(self.failed < failed, axis=1, keepdims=True) - 1, 0)
-        hazard, before, at_risk = (jnp.take_along_axis(jnp.asarray(x), run, axis=1) for x in self)
-        spent = (failed - before) / at_risk
-        some_left = spent < 1 - 1e-12
-        return jnp.where(some_left, hazard - log1p(-jnp.where(some_left, spent, 0.0)), jnp.inf)
-
-
-def _runs(rules: tuple[StopRule | None, ...]) -> _Runs:
-    tables = []
-    for rule in rules:
-        table = [(0.0, 0.0, 1.0)]
-        for failure, removed in enumerate(
-            rule.removals[:-1] if isinstance(rule, Progressive) else (), 1
-        ):
-            if removed and isinstance(rule, Progressive):
-                hazard, failed, at_risk = table[-1]
-                left = at_risk - (failure / rule._units - failed)
-                entry = hazard + math.log(at_risk / left), failure / rule._units
-                table.append((*entry, left - removed / rule._units))
-        tables.append(table)
-    length = max(map(len, tables))
-    padded = [table + [(100.0, 2.0, 1.0)] * (length - len(table)) for table in tables]
-    return _Runs(*np.array(padded).transpose(2, 0, 1))
-
-
-def _column(values: list[Array]) -> Array:
-    return jnp.asarray(values, float)[:, None]
-
-
-class _Test:
-    """A plan as it unfolds in large samples. Arrays have one row per group."""
-
-    def __init__(self, model: Model, theta: Array, plan: Plan) -> None:
-        self.model, self.theta, self.plan = model, theta, plan
-        self.life = life = model._lifetime(list(theta))
-        self.units = plan.n * _column(list(plan._shares))
-        self.runs = _runs(plan._rules)
-        self.schedule = self._with_triggers()
-        limits = [limits_of(rule) for rule in plan._rules]
-        last = plan.inspections[-1] if plan.inspections else math.inf
-        self.latest = _column(
-            [last if r is None else x.latest for r, x in zip(plan._rules, limits, strict=True)]
-        )
-        marks = life.time_at(
-            self.schedule, jnp.tile(jnp.array([0.5, _MOST_HAZARD]), self.units.shape)
-        )
-        typical, self.horizon = jnp.split(lax.stop_gradient(marks), 2, axis=1)
-        self.typical = lax.stop_gradient(jnp.minimum(typical, self.latest))
-
-    def _with_triggers(self) -> Schedule:
-        profiles = self.plan._profiles
-        schedule = schedule_of(profiles, self.model._acceleration.stresses).take((..., None))
-        fractions = [p.fractions if isinstance(p, FailureSteps) else () for p in profiles]
-        for step in range(max(map(len, fractions))):
-            applies = np.array([[step < len(own)] for own in fractions])
-            failed = _column([own[step] if step < len(own) else 1e-3 for own in fractions])
-            time = self.life.time_at(
-                schedule, jnp.minimum(self.runs.hazard_when(failed), _MOST_HAZARD)
-            )
-            schedule = with_start(schedule, step + 1, applies, time)
-        return schedule
-
-    def hazard(self, time: Array) -> Array:
-        time = jnp.where(time > self.horizon, jnp.inf, time)
-        return jnp.minimum(self.life.hazard_at(self.schedule, time, self.typical), _MOST_HAZARD)
-
-    def stop(self) -> Array:
-        """The cumulative hazard at which each group stops."""
-        limits = [limits_of(rule) for rule in self.plan._rules]
-        if not any(limit.failures for limit in limits):
-            return self.hazard(self.latest)
-        among = (
-            self.units * 0 + self.plan.n if self.plan._pooled else jnp.maximum(self.units, 1e-100)
-        )
-        shares = [
-            x.failures._share(n) if x.failures else 1.0
-            for x, n in zip(limits, among[:, 0], strict=True)
-        ]
-        counted = (
-            self._pooled(shares[0]) if self.plan._pooled else self.runs.hazard_when(_column(shares))
-        )
-        earliest = self.hazard(_column([limit.earliest for limit in limits]))
-        return jnp.minimum(jnp.maximum(counted, earliest), self.hazard(self.latest))
-
-    def _pooled(self, failed: Array) -> Array:
-        some_left = failed < 1 - 1e-12
-        wanted = log(-log1p(-jnp.where(some_left, failed, 0.5)))
-
-        def excess(y: Array) -> Array:
-            share = jnp.sum(self.units * -expm1(-self.hazard(jnp.exp(y)))) / self.plan.n
-            return log(-log1p(-share)) - wanted
-
-        time = jnp.exp(increasing_root(excess, log(self.typical.min())))
-        return jnp.where(some_left, self.hazard(time), jnp.inf)
-
-    def outer(self, weight: Array, term: Callable[[Lifetime], Array]) -> Array:
-        """The weighted sum of the outer products of a term's gradient."""
-
-        def by(index: int) -> Array:
-            def varied(x: Array) -> Array:
-                return term(
-                    self.model._lifetime([*self.theta[:index], x, *self.theta[index + 1 :]])
-                )
-
-            return jax.jvp(varied, (self.theta[index],), (jnp.ones(()),))[1]
-
-        return gram(weight * self.units, [by(index) for index in range(len(self.theta))])
-
-    def continuous(self, low: Array, high: Array, share: Array) -> Array:
-        """The information in panels of the cumulative hazard, with shape (groups, ...)."""
-        nodes, weights = exponential_rule(low, high)
-        # The outermost nodes weigh nothing, and lie where a plainly written family has no digits.
-        nodes = jnp.maximum(nodes, 1e-13 * lax.stop_gradient(jnp.minimum(high, 1.0))[..., None])
-        nodes, weights = (x.reshape(len(low), -1) for x in (nodes, weights * share[..., None]))
-        ends = lax.stop_gradient(self.hazard(self.typical * jnp.array([1e-140, 1e140])))
-        least, most = jnp.fmax(ends[:, :1], _LEAST_HAZARD), jnp.fmin(ends[:, 1:], _MOST_HAZARD)
-        lost = jnp.sum(self.units * weights * ((nodes < least) | (nodes > most)))
-        time = self.life.time_at(self.schedule, jnp.clip(nodes, least, most))
-        clock = self.life.clock(self.schedule, time)
-        information = self.outer(weights, lambda life: life.log_hazard(clock))
-        return jnp.where(lost > 1e-11 * jnp.sum(self.units * weights), jnp.nan, information)
-
-    def inspected(self) -> Array:
-        """The information in the counts between inspections, and in the survivors."""
-        end = jnp.minimum(self.latest, self.horizon)
-        upper = jnp.minimum(jnp.array([*(self.plan.inspections or ()), jnp.inf]), end)
-        lower = jnp.pad(upper[:, :-1], ((0, 0), (1, 0)))
-        seen = (upper > lower * (1 + 1e-13)) & (self.hazard(upper) > _LEAST_HAZARD)
-        from_zero = ~seen | (lower == 0)
-        upper = jnp.where(seen, upper, self.typical)
-        times = jnp.where(from_zero, upper, lower), upper, end
-        before, after, last = (self.life.clock(self.schedule, time) for time in times)
-
-        def term(life: Lifetime) -> Array:
-            return jnp.hstack([life.log_between(before, after, from_zero), life.log_survival(last)])
-
-        counted = jnp.hstack([seen, jnp.ones_like(seen[:, :1])])
-        return self.outer(jnp.where(counted, jnp.exp(term(self.life)), 0.0), term)
+    counted = jnp.hstack([seen, jnp.ones_like(seen[:, :1])])
+    weights = test.units * jnp.where(counted, jnp.exp(term(test.life)), 0.0)
+    scores = [jnp.where(weights == 0, 0.0, score) for score in test.gradients(term)]
+    return gram(weights, scores), jnp.zeros(len(scores))
 
 
 def expect(model: Model, theta: Array, plan: Plan) -> Expectation:
-    """What a test run to `plan` yields on average. It is differentiable in every number."""
-    test = _Test(model, theta, plan)
+    """What a test run to `plan` yields on average. Every number has forward-mode derivatives."""
+    test = Course(model, theta, plan)
     starts, stop = jnp.asarray(test.schedule.starts)[..., 0], test.stop()
     changes = [jnp.minimum(test.hazard(starts[1:].T), stop)] if len(starts) > 1 else []
     edges = jnp.hstack([0 * stop, *changes, stop])[..., None]
@@ -209,6 +64,8 @@ def expect(model: Model, theta: Array, plan: Plan) -> Expectation:
     low, high = bounds[..., :-1], bounds[..., 1:]
     share = (test.runs.at_risk * np.exp(test.runs.hazard))[:, None]
     failures = test.units * jnp.sum(share * jnp.exp(-low) * -expm1(low - high), axis=2)
-    information = test.inspected() if plan.inspections else test.continuous(low, high, share)
-    information = jnp.where(jnp.isfinite(information), information, jnp.nan)
-    return Expectation(information, failures.T, starts)
+    information, errors = (
+        _inspected(test) if plan.inspections else continuous(test, low, high, share)
+    )
+    usable = jnp.isfinite(information) & ~jnp.any(errors > USELESS)
+    return Expectation(jnp.where(usable, information, jnp.nan), failures.T, starts, errors)

@@ -22,18 +22,31 @@ class Descent(NamedTuple):
     settled: Array
 
 
-def _value_and_gradient(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-    if len(x) > 1:
+def _value_and_gradient(
+    function: Callable[[Array], Array], x: Array, forward: bool
+) -> tuple[Array, Array]:
+    if len(x) == 1:
+        # For one number, forward mode gives the same and compiles sooner.
+        value, slope = jax.jvp(function, (x,), (jnp.ones(1),))
+        return value, slope[None]
+    if not forward:
         return jax.value_and_grad(function)(x)
-    # For one number, forward mode gives the same and compiles sooner.
-    value, slope = jax.jvp(function, (x,), (jnp.ones(1),))
-    return value, slope[None]
+    gradient, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(x)
+    return value, gradient
 
 
 def minimise(
-    function: Callable[[Array], Array], start: Array, limit: Array, reach: float
+    function: Callable[[Array], Array],
+    start: Array,
+    limit: Array,
+    reach: float,
+    *,
+    forward: bool = False,
 ) -> Descent:
-    """Minimise `function` in at most `limit` evaluations, by steps no longer than `reach`."""
+    """Minimise `function` in at most `limit` evaluations, by steps no longer than `reach`.
+
+    With `forward`, the gradient is taken in forward mode, which can pass through any loop.
+    """
     import optax
 
     directions = optax.scale_by_lbfgs(memory_size=10)
@@ -44,7 +57,7 @@ def minimise(
 
     def iterate(old: Descent) -> Descent:
         x = old.x + old.step
-        value, gradient = _value_and_gradient(function, x)
+        value, gradient = _value_and_gradient(function, x, forward)
         accept = jnp.isfinite(value + gradient.sum()) & (value < old.value + 1e-4 * old.slope)
         direction, memory = directions.update(gradient, old.memory, x)
         # Where the function is not convex the memory misleads, so drop it and lengthen the step.

@@ -1,16 +1,24 @@
 """Running blocks of replicates on every core and device, or on a cluster."""
 
 import concurrent.futures
+import functools
+import hashlib
 import itertools
-import os
+import pickle
 import queue
+import time
 from collections.abc import Callable, Generator, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
+import jaxlib.version
 
+import jaxalt
 from jaxalt._errors import InputError
-from jaxalt._numerics.compiling import join, on_cpu, take
+from jaxalt._numerics.compiling import join, take
+from jaxalt._numerics.devices import local_devices, on_cpu, placement
+from jaxalt._numerics.machine import available_cores
 from jaxalt._numerics.precision import settings
 
 T = TypeVar("T")
@@ -20,12 +28,13 @@ Key = TypeVar("Key")
 Block = tuple[Callable[[int, int, Any], T], int, int]
 
 
+_QUEUED = 4096
+
+
 def default_threads() -> int:
     """One thread per core, or two per accelerator so that it never waits for the host."""
-    if not on_cpu():
-        return 2 * jax.local_device_count()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(cores or 1, jax.local_device_count())
+    devices = len(local_devices())
+    return max(available_cores(), devices) if on_cpu() else 2 * devices
 
 
 def split(first: int, last: int, size: int) -> list[tuple[int, int]]:
@@ -60,8 +69,9 @@ def run_locally(
     blocks: Iterable[tuple[Key, Block[T]]], threads: int
 ) -> Generator[tuple[Key, T], None, None]:
     """Run blocks on threads, taking the local devices in turn."""
-    devices = jax.local_devices()
-    turn = itertools.cycle(devices if len(devices) > 1 else [None])
+    # Threads do not inherit the default device.
+    devices = local_devices()
+    turn = itertools.cycle(devices if len(devices) > 1 else [placement()])
     with concurrent.futures.ThreadPoolExecutor(threads) as pool:
         yield from _drain(lambda b: pool.submit(*b, next(turn)), blocks, lambda: 2 * threads)
 
@@ -85,16 +95,60 @@ def gather(function: Callable[[int, int, Any], T], ranges: list[tuple[int, int]]
     return join([parts[each] for each in ranges])
 
 
+@functools.cache
+def _versions() -> dict[str, str]:
+    """What decides a block's numbers. A clone's code can change while its version does not."""
+    files = sorted(Path(jaxalt.__file__).parent.rglob("*.py"))
+    code = hashlib.sha256("".join(path.read_text("utf-8") for path in files).encode()).hexdigest()
+    own = f"{jaxalt.__version__} (code {code[:8]})"
+    return {"jaxalt": own, "jax": jax.__version__, "jaxlib": jaxlib.version.__version__}
+
+
+def _on_worker(versions: dict[str, str], work: bytes, first: int, last: int) -> Any:
+    # The work is unpickled only after this check, since another version may misread it.
+    for name, version in versions.items():
+        if (own := _versions()[name]) != version:
+            raise InputError(
+                f"A worker has {name} {own}, but this process has {version}. Their results "
+                "could differ, so install the same version on every worker."
+            )
+    return _unpickled(work)(first, last, None)
+
+
+@functools.lru_cache(maxsize=16)
+def _unpickled(work: bytes) -> Callable[[int, int, Any], Any]:
+    with settings():
+        function: Callable[[int, int, Any], Any] = pickle.loads(work)
+    return function
+
+
+def _pickled(function: Callable[[int, int, Any], Any]) -> bytes:
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise InputError(f"One of your functions cannot be sent to workers: {error}.") from error
+
+
 def run_on(
     executor: Any, blocks: Iterable[tuple[Key, Block[T]]]
 ) -> Generator[tuple[Key, T], None, None]:
     """Run blocks on a Dask client, or on any executor in the style of concurrent.futures."""
     if not hasattr(executor, "submit"):
         raise InputError(f"executor must be a Dask client; got {type(executor).__name__}.")
-    if not hasattr(executor, "nthreads"):
-        return _drain(lambda block: executor.submit(*block, None), blocks, lambda: 256)
-    return _drain(
-        lambda block: executor.submit(*block, None, pure=False),
-        blocks,
-        lambda: 4 * max(sum(executor.nthreads().values()), 4),
-    )
+    dask, pickles = hasattr(executor, "nthreads"), {}
+
+    def submit(block: Block[T]) -> Any:
+        function, first, last = block
+        if (key := (id(getattr(function, "__self__", None)), function.__name__)) not in pickles:
+            pickles[key] = _pickled(function)
+        options = {"pure": False} if dask else {}
+        return executor.submit(_on_worker, _versions(), pickles[key], first, last, **options)
+
+    @functools.lru_cache(maxsize=1)
+    def window(second: int) -> int:
+        # An adaptive cluster grows only while it sees a long queue.
+        return max(_QUEUED, 256 * sum(executor.nthreads().values())) if dask else 256
+
+    return _drain(submit, blocks, lambda: window(int(time.monotonic())))

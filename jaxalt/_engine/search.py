@@ -1,18 +1,23 @@
 """The search over starting values that single fits and the stragglers of studies share."""
 
 import functools
+import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import Status
+from jaxalt._model.objective import Objective
 from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array
 
 # Attempts whose log-likelihoods differ by less than this have found the same thing.
 _SAME = 1e-7
+# A failure whose density is e**5 times any at the best local maximum sits on a spike.
+_SPIKE = 5.0
 _KINDS = ("scale", "slope", "shape")
 
 # (problem indices, a start for each, whether L-BFGS goes first) -> an attempt for each
@@ -42,16 +47,29 @@ def _starts(roles: tuple[str, ...]) -> tuple[Array, Array]:
         for sign in (1, -1)
     ]
     outer = [5 * scale + 5 * shape, -2 * shape, *distant, *([] if scale.any() else [-9 * shape])]
-    return np.array(near), np.array([*scattered, *outer])
+    # A family tends to a simpler one as two shapes run off together, with its scale at either end
+    # of the data. A few pairs stand for all in a model with many.
+    pairs = itertools.islice(itertools.combinations(np.eye(len(roles))[shape > 0], 2), 6)
+    limiting = [
+        sign * (size * (a - b)) + end * scale
+        for a, b in pairs
+        for sign in (1, -1)
+        for size, end in (((3.5, -3.0), (2.5, -1.0), (3.5, 2.0)) if scale.any() else ((3.0, 0.0),))
+    ]
+    return np.array(near), np.array([*scattered, *outer, *limiting])
 
 
 def _try_all(run: Run, problems: Array, starts: Array, quasi_newton: bool = False) -> Attempt:
     """Attempts with leading axes (problem, start). `starts` is shared, or given per problem."""
-    starts = np.broadcast_to(starts, (len(problems), *starts.shape[-2:]))
-    flat = run(
-        np.repeat(problems, starts.shape[1]), starts.reshape(-1, starts.shape[2]), quasi_newton
-    )
-    return Attempt(*(array.reshape(*starts.shape[:2], *array.shape[1:]) for array in flat))
+    starts = np.broadcast_to(starts, (len(problems), *starts.shape[-2:])).swapaxes(0, 1)
+    # Attempts from one start take about as long as each other, so they run side by side.
+    flat = run(np.tile(problems, len(starts)), starts.reshape(-1, starts.shape[2]), quasi_newton)
+    return Attempt(*(x.reshape(*starts.shape[:2], *x.shape[1:]).swapaxes(0, 1) for x in flat))
+
+
+def glance(run: Run, model: Objective, count: int) -> Attempt:
+    """An attempt at each of `count` problems from every start that a search may use."""
+    return _try_all(run, np.arange(count), np.vstack(_starts(tuple(model._roles()))))
 
 
 def _join(*tried: Attempt) -> Attempt:
@@ -59,11 +77,33 @@ def _join(*tried: Attempt) -> Attempt:
     return joined
 
 
-def _best(tried: Attempt) -> Attempt:
-    """The highest attempt of each problem. A local maximum below a runaway is no estimate."""
-    top = tried.loglik >= tried.loglik.max(axis=1, keepdims=True) - _SAME
+class Outcome(NamedTuple):
+    """The best attempt at each problem, the best that converged if any did, and the highest."""
+
+    best: Attempt
+    local: Attempt
+    highest: Attempt
+
+
+def _top(tried: Attempt, allowed: Array) -> Attempt:
+    loglik = np.where(allowed, tried.loglik, -np.inf)
+    top = loglik >= loglik.max(axis=1, keepdims=True) - _SAME
     choice = np.argmin(np.where(top, tried.status, len(Status)), axis=1)
     return take(tried, (np.arange(len(choice)), choice))
+
+
+def _outcome(tried: Attempt) -> Outcome:
+    """A local maximum below a runaway is no estimate, unless that is only a spike on one failure.
+
+    Thresholds and mixtures always have such spikes, and the local maximum is their estimate.
+    """
+    converged = tried.status == Status.CONVERGED
+    local = _top(tried, converged)
+    # So near a brink, a likelihood can rise without bound whatever the density there is now.
+    spike = ~converged & (tried.sharpest > local.sharpest[:, None] + _SPIKE)
+    return Outcome(
+        _top(tried, ~(spike & converged.any(axis=1, keepdims=True))), local, _top(tried, True)
+    )
 
 
 def overwrite(attempts: Attempt, index: Array, better: Attempt) -> None:
@@ -72,20 +112,38 @@ def overwrite(attempts: Attempt, index: Array, better: Attempt) -> None:
         array[index] = new
 
 
-def search(run: Run, roles: list[str], count: int, known: Attempt | None = None) -> Attempt:
-    """The best attempt at each of `count` problems, counting any that is already `known`."""
-    near, wide = _starts(tuple(roles))
+def search(
+    run: Run,
+    model: Objective,
+    count: int,
+    known: Attempt | None = None,
+    *,
+    quasi_newton: bool = True,
+) -> Outcome:
+    """The outcome of each of `count` problems, counting any attempt that is already `known`."""
+    near, wide = _starts(tuple(model._roles()))
     tried = _try_all(run, np.arange(count), near)
     if known is not None:
         tried = _join(take(known, np.s_[:, None]), tried)
-    best = _best(tried)
+    outcome = _outcome(tried)
+    best = outcome.best
+
+    def improve(problems: Array, tried: Attempt) -> None:
+        for attempts, better in zip(outcome, _outcome(tried), strict=True):
+            overwrite(attempts, problems, better)
+
     agreed = (tried.loglik >= best.loglik[:, None] - _SAME) & (tried.status == best.status[:, None])
-    unsure = np.flatnonzero(~agreed.all(axis=1) | (best.status >= Status.ITERATION_LIMIT))
-    if len(unsure):
-        overwrite(best, unsure, _best(_join(take(tried, unsure), _try_all(run, unsure, wide))))
-    stuck = np.flatnonzero(best.status == Status.ITERATION_LIMIT)
-    if len(stuck):
-        so_far = take(best, stuck[:, None])
-        starts = np.concatenate([so_far.u, 0 * so_far.u], axis=1)
-        overwrite(best, stuck, _best(_join(so_far, _try_all(run, stuck, starts, True))))
-    return best
+    unsure = ~agreed.all(axis=1) | (best.status >= Status.ITERATION_LIMIT)
+    if len(again := np.flatnonzero(unsure | (not model._simple))):
+        more = _try_all(run, again, wide)
+        # From far away even a level ridge looks like a rise, so a tie does not undo an agreement.
+        higher = (more.loglik > best.loglik[again, None] + _SAME).any(axis=1)
+        news = unsure[again] | higher | (more.status == Status.CONVERGED).any(axis=1)
+        improve(again[news], take(_join(take(tried, again), more), news))
+    # No method gets further at a brink.
+    stuck = np.flatnonzero((best.status == Status.ITERATION_LIMIT) & (best.sharpest < np.inf))
+    if len(stuck) and quasi_newton:
+        so_far = [take(attempts, stuck[:, None]) for attempts in outcome]
+        starts = np.concatenate([so_far[0].u, 0 * so_far[0].u], axis=1)
+        improve(stuck, _join(*so_far, _try_all(run, stuck, starts, True)))
+    return outcome

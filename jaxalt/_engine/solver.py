@@ -23,13 +23,17 @@ class Start(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """Where an attempt ended. Only a converged one's `theta` and `cov` mean anything."""
+    """Where an attempt ended. Only a converged one's `cov` means anything.
+
+    `sharpest` is how nearly the likelihood there is a spike on one failure.
+    """
 
     u: Array
     theta: Array
     cov: Array
     loglik: Array
     status: Array
+    sharpest: Array
 
 
 def solve(
@@ -67,4 +71,5 @@ def solve(
     jacobian = jax.jacfwd(natural)(u)
     half = jnp.sum(jacobian[:, :, None] * spread[None], axis=1)
     cov = jnp.sum(half[:, None, :] * jacobian[None], axis=2)
-    return Attempt(u, natural(u), (cov + cov.T) / 2, ascent.value, ascent.status)
+    sharpest = model._sharpest(list(u), prepared, frame)
+    return Attempt(u, natural(u), (cov + cov.T) / 2, ascent.value, ascent.status, sharpest)

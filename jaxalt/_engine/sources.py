@@ -18,9 +18,9 @@ from jaxalt._model.lifetime import Lifetime
 from jaxalt._model.likelihood import Sample
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._numerics.memory import require_memory
+from jaxalt._numerics.formula import Recording
+from jaxalt._numerics.machine import require_memory
 from jaxalt._numerics.precision import Array
-from jaxalt._numerics.rewriting import explained
 from jaxalt._parts.numbers import pytree
 from jaxalt._parts.plan import require_plan
 
@@ -98,13 +98,24 @@ class UserSimulated(_Seeded):
 
     @functools.cached_property
     def rows(self) -> int:
-        with explained("simulate"):
-            return _longest(jax.eval_shape(lambda source: source.draw(0), self))
+        return _longest(self._shapes)
+
+    @property
+    def _shapes(self) -> Any:
+        return jax.eval_shape(lambda source: source.draw(0), self)
+
+    def recordings(self, fitted: Objective | None) -> list[Recording]:
+        """The user's functions as they will run. Once made, they travel with the models."""
+        assert self.model._simulator
+        key = jax.eval_shape(self.key, 0)
+        params = self.model._arguments(list(self.theta))
+        own = [self.model._simulator.recording(key, params, static=(self.plan,))]
+        return [*own, fitted._recording(self._shapes)] if isinstance(fitted, CustomModel) else own
 
     def draw(self, ticket: Array) -> Any:
         assert self.model._simulator
-        params = self.model._named(list(self.theta))
-        return self.model._simulator(self.key(ticket), params, self.plan)
+        params = self.model._arguments(list(self.theta))
+        return self.model._simulator(self.key(ticket), params, static=(self.plan,))
 
 
 def _longest(sample: Any) -> int:
@@ -136,6 +147,7 @@ def simulated(
         except TypeError:
             raise InputError("A CustomModel's plan must be hashable, such as a tuple.") from None
         source = UserSimulated(*seeded, model, plan)
+        source.recordings(fitted)
         require_memory("One simulated sample", BYTES_PER_ROW * source.rows)
         return source
     assert isinstance(model, Model)

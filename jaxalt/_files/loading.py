@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxalt._display.report import FilePath
+from jaxalt._display.writing import FilePath
 from jaxalt._fitting import result as fits
 from jaxalt._formats import storage
 from jaxalt._formats.description import restore_model

@@ -17,7 +17,7 @@ from jaxalt._parts.plan import Plan
 _SECTIONS = ("version", "model", "params", "plan", "study", "design")
 _KEYS = {
     "study": ("replicates", "seed", "n", "targets", "fit_model", "truth", "multistart"),
-    "design": ("criterion", "min_failures", "over", "weights", "relative", "sensitivity"),
+    "design": ("criterion", "min_failures", "over", "weights", "relative", "sensitivity", "hold"),
 }
 _DESIGN_KINDS = ("Variance", "GAV", "Trace", "WeightedSum", "compromise")
 _KINDS = {**KINDS, **{name: getattr(design, name) for name in _DESIGN_KINDS}}

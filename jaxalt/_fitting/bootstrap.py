@@ -12,11 +12,24 @@ from jaxalt._errors import InputError
 from jaxalt._model.likelihood import sort_rows
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.machine import require_memory
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data
 
 # Smaller strata would understate the variance, by a factor of (size - 1) / size.
 _LEAST_MEAN_STRATUM = 5
+_MOST_REPLICATES = 10_000_000
+
+
+def require_feasible(replicates: int, parameters: int, elements: int) -> None:
+    """Refuse a bootstrap that would not end, or not fit in memory."""
+    if replicates > _MOST_REPLICATES:
+        raise InputError(
+            f"A bootstrap takes at most {_MOST_REPLICATES:,} replicates; got {replicates:,}. "
+            "A few thousand fix the limits to well within their own uncertainty."
+        )
+    each = 8 * (3 * (parameters + 1) ** 2 + 8 * elements)
+    require_memory(f"A bootstrap of {replicates:,} replicates", replicates * each)
 
 
 def _reweighted(model: Model, data: Data, seed: int) -> Reweighted:

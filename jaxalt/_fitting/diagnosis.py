@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt._display.tables import show_levels
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import FitError, Status
 from jaxalt._fitting.levels import Levels, levels_of
@@ -22,7 +23,8 @@ _GENERAL = {
     ),
     Status.NOT_FINITE: (
         "The log-likelihood or its derivatives are not finite at any start, or the estimates "
-        "overflow. Check that the model can produce these data, give start={...}, or rescale time."
+        "overflow. Check that the data lie within the family's support, give start={...}, or "
+        "rescale time."
     ),
 }
 
@@ -67,6 +69,16 @@ def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
         levels = levels_of(data, model._acceleration.stresses)
         if levels and (error := _structural(model, levels, runaway, status)):
             return error
+    if isinstance(model, Model) and status != Status.NOT_FINITE and (problem := model._redundant()):
+        return FitError(problem, Status.NOT_IDENTIFIED)
+    if attempt.sharpest == np.inf and attempt.loglik > -np.inf:
+        where = show_levels(dict(zip(model.parameters, attempt.theta.tolist(), strict=True)))
+        return FitError(
+            "There is no regular maximum: the likelihood keeps rising until an end of the family's "
+            f"support meets a failure, as at {where}. Standard errors have no meaning there. Hold "
+            "the parameter that sets that end with fixed={...}.",
+            Status.NO_FINITE_MAXIMUM,
+        )
     if status != Status.NO_FINITE_MAXIMUM:
         return FitError(_GENERAL[status], status)
     index = next((i for i in far if model._roles()[i] == "shape"), far[0])

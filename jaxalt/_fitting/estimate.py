@@ -1,7 +1,6 @@
 """A target's estimate, with confidence limits by each method."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
 from jaxalt._engine.delta import WALD_METHODS, Linked
-from jaxalt._errors import FitError, Status
+from jaxalt._errors import FitError, Status, warn
 from jaxalt._numerics.precision import Array
 
 METHODS = (*WALD_METHODS, "profile", "bootstrap")
@@ -73,7 +72,7 @@ def studentised(estimate: Linked, refits: Linked, tail: float) -> tuple[Array, A
         )
     note = f"{lost} of {total} replicates had no estimate and are left out." if lost else ""
     if lost > total * tail:
-        warnings.warn(f"{note} The limits may mislead; try method='profile'.", stacklevel=4)
+        warn(f"{note} The limits may mislead; try method='profile'.")
     pivots[~usable] = np.nan
     low, high = np.nanquantile(pivots, [tail, 1 - tail], axis=0, method="weibull")
     return estimate.z - high * estimate.se, estimate.z - low * estimate.se, note

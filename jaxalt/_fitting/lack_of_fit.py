@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
 from jaxalt._errors import FitError, InputError, Status
 from jaxalt._fitting.diagnosis import diagnose
+from jaxalt._fitting.freedom import evidence, rank
 from jaxalt._fitting.levels import Levels, levels_of
 from jaxalt._fitting.maximum import Problem
+from jaxalt._fitting.residuals import time_scale
 from jaxalt._model.model import Model
+from jaxalt._numerics.precision import Array
 from jaxalt._parts.acceleration import LifeStress
 from jaxalt._parts.data import Data
 from jaxalt._parts.profiles import Steps
@@ -68,8 +72,20 @@ def _supremum(model: Model, data: Data, what: str) -> float:
     return float(best.loglik)
 
 
-def _free_scales(model: Model, data: Data, levels: Levels) -> float:
-    """The log-likelihood with one scale per level, each an indicator stress."""
+class _FreeScales(NamedTuple):
+    """A model with one scale per level. `others` are the levels that have a slope, in order."""
+
+    model: Model
+    data: Data
+    others: list[int]
+    evidence: Array
+
+    def loglik(self) -> float:
+        return _supremum(self.model, self.data, "the fit with a scale per level")
+
+
+def _free_scales(model: Model, data: Data, theta: Array, levels: Levels) -> _FreeScales:
+    """One scale per level, each by an indicator stress, with the evidence about them at `theta`."""
     base = int(np.argmax(levels.failures))
     others = {f"level {k}": k for k in range(len(levels.values)) if k != base}
     starts = np.broadcast_to(data._schedule(levels.stresses).starts, levels.index.shape)
@@ -83,47 +99,72 @@ def _free_scales(model: Model, data: Data, levels: Levels) -> float:
     coded = Data.intervals(data.lower, data.upper, data.count, data.entry, stress)
     laws = LifeStress(dict.fromkeys(others, "linear"))
     free = Model(model.family, laws, fixed=_fixed_shapes(model), history=model.history)
-    return _supremum(free, coded, "the fit with a scale per level")
+    at = dict(zip(levels.stresses, levels.values.T, strict=True))
+    logs = np.log(time_scale(model, theta, at))
+    values = model._named(theta) | {name: logs[k] - logs[base] for name, k in others.items()}
+    point = np.array([logs[base], *(values[name] for name in free.parameters[1:])])
+    return _FreeScales(free, coded, list(others.values()), evidence(free, point, coded))
 
 
 def _without_failures(levels: Levels) -> str:
     return "; ".join(levels.name(level) for level in np.flatnonzero(levels.failures == 0))
 
 
-def life_stress(model: Model, data: Data, loglik: float) -> RatioTest:
+def life_stress(model: Model, data: Data, theta: Array, loglik: float) -> RatioTest:
     """The fitted law against a free scale per level."""
     levels = _levels(model, data)
     if model._locator is None:
         raise InputError(f"The family {model.family.name!r} has no scale to set free.")
-    df = len(levels.values) - sum(role != "shape" for role in model._roles())
-    if df < 1 or len(levels.values) < 2:
+    if len(levels.values) <= max(sum(role != "shape" for role in model._roles()), 1):
         raise InputError(
             f"The law passes through all {len(levels.values)} stress level(s) exactly, so there "
             "is nothing to test. The test needs more levels than the law has coefficients."
         )
-    statistic = max(2 * (_free_scales(model, data, levels) - loglik), 0.0)
-    empty = _without_failures(levels)
+    free, empty = _free_scales(model, data, theta, levels), _without_failures(levels)
+    if (df := rank(free.evidence) - len(theta)) < 1:
+        raise InputError(
+            "The law cannot be checked: these data identify no more than the law's own parameters. "
+            "The test needs more inspections, or exact failure times."
+        )
     note = f"No unit failed at {empty}, which makes the test conservative." if empty else ""
-    return RatioTest("the life-stress law holds", statistic, df, note)
+    test = RatioTest("the life-stress law holds", max(2 * (free.loglik() - loglik), 0.0), df, note)
+    # Survivors alone can refute a law that predicts failures, but can never support one.
+    silent = [1 + place for place, k in enumerate(free.others) if not levels.failures[k]]
+    if df <= rank(free.evidence[..., silent]) and test.p_value > 0.05:
+        raise InputError(
+            f"The law cannot be checked: no unit failed at {empty}, and it passes exactly through "
+            "the other levels. It takes failures at more levels than the law has coefficients."
+        )
+    return test
 
 
-def common_shape(model: Model, data: Data) -> RatioTest:
+def common_shape(model: Model, data: Data, theta: Array) -> RatioTest:
     """One shape against a shape per level, with a free scale per level in both."""
     levels = _levels(model, data)
-    failing, shapes = np.flatnonzero(levels.failures), model._roles().count("shape")
+    failing = np.flatnonzero(levels.failures)
+    shapes = {*model.parameters} & {*model.family.parameters} - {model.family._carrier}
     if not levels.constant:
         raise InputError("A shape per level is not defined once units change level.")
     if not shapes or len(failing) < 2 or model.family._carrier is None:
         raise InputError(
             "This test needs a family with a scale and a free shape, and failures at two levels."
         )
+    used = data._take(np.isin(levels.index[0], failing))
+    own = _levels(model, used)
+    free = _free_scales(model, used, theta, own)
+    apart = sum(rank(free.evidence[:, own.index[0] == k]) for k in range(len(failing)))
+    if (df := apart - rank(free.evidence)) < 1:
+        raise InputError(
+            "The shapes cannot be compared: fewer than two levels identify a shape of their own. "
+            "That takes exact failures, or inspections at two times."
+        )
     alone = Model(model.family, fixed=_fixed_shapes(model))
     separate = sum(
         _supremum(alone, data._take(levels.index[0] == k), f"the fit at {levels.name(k)} alone")
         for k in failing
     )
-    used = data._take(np.isin(levels.index[0], failing))
-    statistic = max(2 * (separate - _free_scales(model, used, _levels(model, used))), 0.0)
     empty = _without_failures(levels)
     note = f"No unit failed at {empty}, which says nothing about the shape." if empty else ""
-    return RatioTest("every level has the same shape", statistic, shapes * (len(failing) - 1), note)
+    return RatioTest(
+        "every level has the same shape", max(2 * (separate - free.loglik()), 0.0), df, note
+    )

@@ -1,22 +1,43 @@
 """The search for one sample's maximum, optionally with a target pulled toward a value."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxalt._engine.search import search
+from jaxalt._engine.search import Outcome, search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import Query
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.precision import Array, backend
 
 _WIDTH = 16
+_EASE = 4.0
+
+
+def eased(query: Query, z: Array) -> Array:
+    """A scale on which a spring can hold a target. log(-log R) alone can run to the millions."""
+    return backend(z).arcsinh(z / _EASE) * _EASE if query.link.survival else z
+
+
+def uneased(query: Query, w: float) -> float:
+    """The inverse of `eased`."""
+    return (
+        _EASE * math.sinh(min(max(w / _EASE, -700), 700))
+        if query.link.survival and math.isfinite(w)
+        else w
+    )
+
+
+def stretch(query: Query, z: float) -> float:
+    """The derivative of `eased`."""
+    return 1 / math.hypot(1, z / _EASE) if query.link.survival else 1.0
 
 
 class Spring(NamedTuple):
-    """A quadratic penalty that pulls a target, on its link's scale, toward `anchor`."""
+    """A quadratic penalty that pulls a target, on its link's scale and eased, toward `anchor`."""
 
     query: Query
     anchor: Array
@@ -34,7 +55,8 @@ def _attempts(
 ) -> Attempt:
     def penalty(theta: list[Array]) -> Array:
         assert spring
-        return spring.stiffness / 2 * (spring.query.linked(model, theta)[0] - spring.anchor) ** 2
+        position = eased(spring.query, spring.query.linked(model, theta)[0])
+        return spring.stiffness / 2 * (position - spring.anchor) ** 2
 
     def one(start: Start) -> Attempt:
         pull = penalty if spring else None
@@ -65,10 +87,14 @@ class Problem(NamedTuple):
         run = functools.partial(_attempts, self.model, quasi_newton, self.sample, self.spring)
         return in_batches(run, Start(points, points, np.full(len(points), natural)), _WIDTH)
 
-    def maximise(self, known: Attempt | None = None) -> Attempt:
-        """The best attempt from many starts, counting one that is already `known`."""
+    def search(self, known: Attempt | None = None) -> Outcome:
+        """The outcome of many starts, counting an attempt that is already `known`."""
 
         def run(problems: Array, u: Array, quasi_newton: bool) -> Attempt:
             return self.attempt(u, quasi_newton=quasi_newton)
 
-        return take(search(run, self.model._roles(), 1, known), 0)
+        return take(search(run, self.model, 1, known), 0)
+
+    def maximise(self, known: Attempt | None = None) -> Attempt:
+        """The best attempt of a search."""
+        return self.search(known).best

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxalt._engine.delta import delta_once
 from jaxalt._errors import FitError, Status
-from jaxalt._fitting.maximum import Problem, Spring
+from jaxalt._fitting.maximum import Problem, Spring, eased, stretch, uneased
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import Query
 from jaxalt._numerics.compiling import take
@@ -21,7 +21,7 @@ _MOST_POINTS = 80
 
 
 class Point(NamedTuple):
-    """The target at `z`, where the root of twice the log-likelihood's drop is `root`."""
+    """The eased target at `z`, where the root of twice the log-likelihood's drop is `root`."""
 
     z: float
     root: float
@@ -39,8 +39,8 @@ class Profile:
     ) -> None:
         self._model, self._sample, self._query, self._loglik = model, sample, query, loglik
         z, se = delta_once(model, query, theta, cov)
-        self.se, self._cov = float(se[0]), cov
-        self.top = Point(float(z[0]), 0.0, 0.0, theta, True)
+        self.se, self._cov = float(se[0]) * stretch(query, float(z[0])), cov
+        self.top = Point(float(eased(query, z[0])), 0.0, 0.0, theta, True)
         # Beyond this distance a limit is as good as open: a factor of e**60 on a log scale.
         self._reach = 1e6 * self.se if query.link.is_real else max(60.0, 4 * self.se)
 
@@ -53,22 +53,40 @@ class Profile:
         found = take(known, 0)
         if thorough or found.status >= Status.ITERATION_LIMIT:
             found = problem.maximise(known)
-        z = float(delta_once(self._model, self._query, found.theta, self._cov).z[0])
+        z = delta_once(self._model, self._query, found.theta, self._cov).z[0]
+        z = float(eased(self._query, z))
         drop = self._loglik - float(found.loglik) - stiffness / 2 * (z - anchor) ** 2
-        if drop < -1e-4 and found.status < Status.ITERATION_LIMIT:
+        # Toward a brink the likelihood has no bound, and that says nothing about the fit.
+        settled = found.status < Status.ITERATION_LIMIT and found.sharpest < math.inf
+        if drop < -1e-4 and settled:
             raise FitError(
                 "The profile found a higher likelihood than the fit's, so the fit is only a local "
                 f"maximum. Refit with start={self._model._named(found.theta.tolist())}.",
                 Status.NO_FINITE_MAXIMUM,
             )
         root = math.sqrt(2 * max(drop, 0.0)) if math.isfinite(drop) else math.inf
-        reliable = found.status < Status.ITERATION_LIMIT and math.isfinite(drop)
+        reliable = settled and math.isfinite(drop)
         return Point(z, root, stiffness * (anchor - z), found.theta, bool(reliable))
+
+    def natural(self, z: Array) -> Array:
+        """From the eased scale to the natural one."""
+        with np.errstate(over="ignore"):
+            return self._query.link.natural(np.vectorize(self.linked)(z))
+
+    def linked(self, z: float) -> float:
+        """From the eased scale to the link's."""
+        return uneased(self._query, z)
+
+    def _saturated(self, z: float, sign: int) -> bool:
+        """Whether a reliability is 0 or 1 in floats, here and at every point beyond."""
+        return self._query.link.survival and not -750 < self.linked(z) < 7 and sign * z > 0
 
     def limit(self, critical: float, sign: int) -> float:
         """Where the root reaches `critical` on one side: infinite if never, NaN if not found."""
         if not (math.isfinite(self.top.z) and self.se > 0):
             return self.top.z if self.se == 0 else math.nan
+        if self._saturated(self.top.z, sign):
+            return self.top.z
         inner, inside, outside, closed = self.top, 0.0, math.inf, False
         distance, thorough = min(critical * self.se, self._reach / 30), False
         for _ in range(_MOST_POINTS):
@@ -83,6 +101,8 @@ class Profile:
                 continue
             if point.root < critical:
                 inner, inside = point, distance
+                if self._saturated(point.z, sign):
+                    return point.z
                 if distance >= self._reach:
                     return sign * math.inf
             else:

@@ -8,7 +8,8 @@ from typing import Any
 from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
 from jaxalt._errors import FitError, InputError, choice
-from jaxalt._fitting.result import Fit, fit
+from jaxalt._fitting.fit import fit
+from jaxalt._fitting.result import Fit
 from jaxalt._model.model import Model
 from jaxalt._parts.data import Data
 from jaxalt._parts.family import Family
@@ -47,7 +48,8 @@ class Ranking(Report):
         return Table(rows, f"Ranked by {self.by.upper()}")
 
     def _sections(self) -> list[Section]:
-        return [self._table(), "\n".join(f"{name}: {error}" for name, error in self.errors.items())]
+        notes = [(name, note) for name, each in self.fits.items() for note in each.notes]
+        return [self._table(), "\n".join(f"{k}: {x}" for k, x in (*notes, *self.errors.items()))]
 
 
 def rank(

@@ -1,32 +1,30 @@
 """A fitted model, and what follows from it."""
 
 import dataclasses
-import functools
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from jaxalt._display.report import FilePath, Report, Section
+from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
-from jaxalt._engine.delta import WALD_METHODS, Linked, critical_value, delta, delta_once
+from jaxalt._display.writing import FilePath
 from jaxalt._errors import InputError, Status, choice, probability, whole
-from jaxalt._fitting import bootstrap, lack_of_fit
-from jaxalt._fitting.diagnosis import diagnose, require_failures
-from jaxalt._fitting.estimate import METHODS, SIDES, Estimate, studentised
-from jaxalt._fitting.maximum import Problem
-from jaxalt._fitting.profile import Profile
+from jaxalt._fitting import lack_of_fit
+from jaxalt._fitting.estimate import METHODS, SIDES, Estimate
+from jaxalt._fitting.limits import Inference, Request
 from jaxalt._fitting.residuals import residuals_of
 from jaxalt._formats import storage
 from jaxalt._formats.description import describe
 from jaxalt._formats.samples import build_sample, describe_sample
+from jaxalt._model.custom import CustomModel
 from jaxalt._model.model import require_life_model
-from jaxalt._model.objective import Objective, Params, require_model
-from jaxalt._model.targets import Query, Target, label_of, query_of
-from jaxalt._numerics.precision import Array, float64, traced
+from jaxalt._model.objective import Objective
+from jaxalt._model.targets import Target
+from jaxalt._numerics.precision import Array, float64
 from jaxalt._parts.data import Data
+from jaxalt._parts.numbers import assign
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -39,6 +37,7 @@ class Fit(Report):
         params: The estimates, by name.
         cov: Their covariance matrix, the inverse of `information`, in `model.parameters` order.
         loglik: The log-likelihood at the estimates.
+        notes: What a reader should know about the fit. Usually empty.
     """
 
     model: Any
@@ -47,15 +46,24 @@ class Fit(Report):
     cov: Array
     loglik: float
     status: Status = Status.CONVERGED
+    notes: tuple[str, ...] = ()
+    _inference: Inference = dataclasses.field(init=False)
+
+    def __post_init__(self) -> None:
+        # Whatever then happens to the caller's arrays, later results are of the data fitted.
+        data = self.data._copy() if isinstance(self.data, Data) else self.data
+        if isinstance(self.model, CustomModel):
+            data = self.model._sample(data)
+        theta = np.array(list(self.params.values()), float)
+        assign(self, _inference=Inference(self.model, data, theta, np.array(self.cov), self.loglik))
 
     @property
     def _theta(self) -> Array:
-        return np.array(list(self.params.values()), float)
+        return self._inference.theta
 
-    @functools.cached_property
-    def _refits(self) -> dict[Any, Any]:
-        """The latest bootstrap's refits, which serve every target."""
-        return {}
+    @property
+    def _data(self) -> Any:
+        return self._inference.data
 
     @property
     def se(self) -> dict[str, float]:
@@ -77,7 +85,7 @@ class Fit(Report):
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with n the number of units. It is NaN for a `CustomModel`."""
-        units = self.data.n if isinstance(self.data, Data) else math.nan
+        units = self._data.n if isinstance(self.data, Data) else math.nan
         return len(self.params) * math.log(units) - 2 * self.loglik
 
     @float64
@@ -106,61 +114,16 @@ class Fit(Report):
             replicates: The number of bootstrap samples.
             seed: Selects the bootstrap samples.
         """
-        query, name = query_of(self.model, target), label_of(target)
         method, side = choice("method", method, METHODS), choice("side", side, SIDES)
         if probability("level", level) <= 0.5 and side != "both":
             raise InputError(f"A one-sided limit needs a level above 0.5; got {level}.")
         if plan is not None and method != "bootstrap":
             raise InputError("plan= is for method='bootstrap'.")
-        critical, link = critical_value(level, side == "both"), query.link
-        linked = delta_once(self.model, query, self._theta, self.cov)
-        value, se = linked.natural(link)
-        notes: list[str] = []
-        if method in WALD_METHODS:
-            lower, upper = linked.limits(link, critical, method)
-        elif method == "profile":
-            lower, upper, notes = self._profile_limits(query, linked, critical, side)
-        else:
-            refits, kind = self._bootstrap(query, plan, whole("replicates", replicates), seed)
-            low, high, lost = studentised(linked, refits, (1 - level) / (1 + (side == "both")))
-            (lower, upper), notes = linked.between(link, low, high), [kind, lost]
-        lower = np.full_like(lower, link.low) if side == "upper" else lower
-        upper = np.full_like(upper, link.high) if side == "lower" else upper
-        if np.isnan([value, se, lower, upper]).any():
-            cause = "is infinite" if np.isinf(value).any() else "has a value or limit that is lost"
-            notes.append(f"At this fit, {name} {cause}; what could not be computed is NaN.")
-            warnings.warn(notes[-1], stacklevel=3)
-        numbers = [
-            x.reshape(query.shape) if query.shape else x.item() for x in (value, se, lower, upper)
-        ]
-        return Estimate(name, *numbers, level, method, side, " ".join(filter(None, notes)))  # type: ignore[call-arg]
-
-    def _profile(self, query: Query) -> Profile:
-        sample = self.model._sample(self.data)
-        return Profile(self.model, sample, query, self._theta, self.cov, self.loglik)
-
-    def _profile_limits(
-        self, query: Query, linked: Linked, critical: float, side: str
-    ) -> tuple[Array, Array, list[str]]:
-        profiles = [self._profile(query.element(index)) for index in range(len(linked.z))]
-        ends, notes = [], []
-        names = ("upper", "lower") if query.link.survival else ("lower", "upper")
-        for sign, name in zip((-1, 1), names, strict=True):
-            wanted = side in ("both", name)
-            ends.append(np.array([p.limit(critical, sign) if wanted else 0.0 for p in profiles]))
-            if (np.isinf(ends[-1]) & np.isfinite(linked.z)).any():
-                notes.append(f"The {name} limit is open: the data set no bound on that side.")
-        return *linked.between(query.link, *ends), notes
-
-    def _bootstrap(self, query: Query, plan: Any, replicates: int, seed: int) -> tuple[Linked, str]:
-        if plan is None and isinstance(self.data, Data):
-            plan = self.data._origin.plan
-        if (key := (repr(plan), replicates, repr(seed))) not in self._refits:
-            fits = bootstrap.refit(self.model, self.data, self._theta, plan, replicates, seed)
-            self._refits.clear()
-            self._refits[key] = fits
-        fits, kind = self._refits[key], "resampled" if plan is None else "simulated from the plan"
-        return delta(self.model, query, fits.theta, fits.cov), f"{replicates} samples, {kind}."
+        if method == "bootstrap":
+            replicates = whole("replicates", replicates)
+        return self._inference.estimate(
+            target, Request(level, method, side, plan, replicates, seed)
+        )
 
     @float64
     def residuals(self) -> Any:
@@ -172,23 +135,25 @@ class Fit(Report):
         import pandas as pd
 
         model = require_life_model("Residuals", self.model)
-        return pd.DataFrame(residuals_of(model, self._theta, self.data))
+        return pd.DataFrame(residuals_of(model, self._theta, self._data))
 
     @float64
     def test_life_stress(self) -> lack_of_fit.RatioTest:
         """The likelihood-ratio test of the life-stress law against a free scale at each level."""
         model = require_life_model("This test", self.model)
-        return lack_of_fit.life_stress(model, self.data, self.loglik)
+        return lack_of_fit.life_stress(model, self._data, self._theta, self.loglik)
 
     @float64
     def test_common_shape(self) -> lack_of_fit.RatioTest:
         """The likelihood-ratio test of one shape against a shape per level, with scales free."""
-        return lack_of_fit.common_shape(require_life_model("This test", self.model), self.data)
+        model = require_life_model("This test", self.model)
+        return lack_of_fit.common_shape(model, self._data, self._theta)
 
     def save(self, path: FilePath) -> None:
         """Write the fit and its data as JSON, for `ja.load`."""
         content = {"model": describe(self.model), "params": self.params, "cov": self.cov}
-        content |= {"loglik": self.loglik, "data": describe_sample(self.model, self.data)}
+        content |= {"loglik": self.loglik, "data": describe_sample(self.model, self._data)}
+        content |= {"notes": self.notes} if self.notes else {}
         storage.write(path, "fit", content)
 
     def _table(self, **options: Any) -> Table:
@@ -196,48 +161,18 @@ class Fit(Report):
         return Table([row for each in estimates for row in each._rows()], estimates[0]._caption)
 
     def _facts(self) -> dict[str, Any]:
-        names = ("params", "se", "loglik", "aic", "bic", "cov")
+        names = ("params", "se", "loglik", "aic", "bic", "cov", "notes")
         return {"model": describe(self.model), **{name: getattr(self, name) for name in names}}
 
     def _heading(self) -> str:
         scores = f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}"
         if isinstance(self.data, Data):
-            units = f"{self.data.n} units, {self.data.failures} failures"
+            units = f"{self._data.n} units, {self._data.failures} failures"
             scores = f"{units}; {scores}, BIC {self.bic:.2f}"
         return f"{self.model!r}\n{scores}"
 
     def _sections(self, **options: Any) -> list[Section]:
-        return [self._heading(), self._table(**options)]
-
-
-@float64
-def fit(model: Objective, data: Any, *, start: Params | None = None) -> Fit:
-    """Fit `model` to `data` by maximum likelihood.
-
-    Args:
-        model: A `Model` or `CustomModel`.
-        data: A `Data`, or whatever a `CustomModel`'s log-likelihood takes.
-        start: Parameter values to try besides the solver's own starts. Seldom needed.
-
-    Raises:
-        FitError: There is no valid maximum. Its `status` and message say why.
-    """
-    problem = Problem(require_model(model), model._sample(data))
-    if traced(problem.sample):
-        raise InputError("ja.fit cannot be traced. To fit many samples at once, use ja.study.")
-    if isinstance(data, Data):
-        require_failures(data)
-    known = None
-    if start is not None:
-        known = problem.attempt(np.array([model._vector(start)]), natural=True)
-    best = problem.maximise(known)
-    variances = np.diag(best.cov)
-    if best.status == Status.CONVERGED and not np.all((variances > 0) & (variances < np.inf)):
-        best = best._replace(status=Status.NOT_FINITE)
-    if best.status != Status.CONVERGED:
-        raise diagnose(model, data, best)
-    params = dict(zip(model.parameters, best.theta.tolist(), strict=True))
-    return Fit(model, data, params, best.cov, float(best.loglik))
+        return [self._heading(), self._table(**options), "\n".join(self.notes)]
 
 
 def restore(model: Objective, content: Mapping[str, Any]) -> Fit:
@@ -252,4 +187,4 @@ def restore(model: Objective, content: Mapping[str, Any]) -> Fit:
             "The saved estimates and data do not give the saved log-likelihood. Either the file "
             "was edited, or the family or model passed is not the one that was fitted."
         )
-    return Fit(model, data, params, cov, loglik)
+    return Fit(model, data, params, cov, loglik, notes=tuple(map(str, content.get("notes", ()))))

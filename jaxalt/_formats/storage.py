@@ -2,22 +2,20 @@
 
 import contextlib
 import json
-import os
-import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from jaxalt import __version__
-from jaxalt._display.report import FilePath
 from jaxalt._display.tables import json_text
+from jaxalt._display.writing import FilePath, replacing
 from jaxalt._errors import InputError
 
-VERSIONS = {"spec": 1, "fit": 1, "study": 1, "checkpoint": 1}
+VERSIONS = {"spec": 1, "fit": 1, "study": 1, "checkpoint": 2}
 
 
 def check_version(kind: str, version: Any, where: FilePath) -> None:
@@ -29,29 +27,18 @@ def check_version(kind: str, version: Any, where: FilePath) -> None:
         )
 
 
-@contextlib.contextmanager
-def _replacing(path: FilePath) -> Iterator[IO[bytes]]:
-    target = Path(path)
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {target}: there is no folder {target.parent}.")
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def write(
-    path: FilePath, kind: str, content: Mapping[str, Any], arrays: Mapping[str, Any] | None = None
+    path: FilePath,
+    kind: str,
+    content: Mapping[str, Any],
+    arrays: Mapping[str, Any] | None = None,
+    *,
+    only_new: bool = False,
 ) -> None:
     """Store `content` as JSON, or with `arrays` as a NumPy archive that holds the JSON too."""
     stamp = {"format": f"jaxalt {kind}", "version": VERSIONS[kind], "written_by": __version__}
     header = json_text({**stamp, **content}).encode()
-    with _replacing(path) as stream:
+    with replacing(path, only_new=only_new) as stream:
         if arrays is None:
             stream.write(header)
         else:

@@ -1,6 +1,7 @@
 """A model given as a raw log-likelihood."""
 
 import uuid
+from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,15 +10,16 @@ import numpy as np
 
 from jaxalt._errors import InputError, expect
 from jaxalt._model.objective import Objective, Params
+from jaxalt._numerics.formula import Procedure, Recording
 from jaxalt._numerics.links import parse_bounds
-from jaxalt._numerics.precision import Array, concrete, float64, scalar, traced
-from jaxalt._numerics.rewriting import trace
+from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
 
 
 class CustomModel(Objective):
     """Any JAX log-likelihood, with the same solver, statuses, intervals and studies.
 
-    As with `jax.jit`, the functions must be pure: they are traced, not rerun.
+    As with `jax.jit`, the functions must be pure: they are traced, not rerun. They are copied
+    now, with the variables that they read, so later changes to those do not reach the model.
 
     Args:
         log_likelihood: A function of `(params, data)` that returns one number. `params` is a
@@ -42,8 +44,11 @@ class CustomModel(Objective):
         expect("start", start, Mapping, "a dict with a value for each parameter")
         if not callable(log_likelihood) or not start:
             raise InputError("CustomModel needs a function of (params, data) and a parameter.")
+        if not (simulate is None or callable(simulate)):
+            raise InputError("simulate must be a function of (key, params, plan).")
         self.name = name
-        self._function, self._simulator = log_likelihood, simulate
+        self._function = Procedure("log_likelihood", log_likelihood)
+        self._simulator = simulate and Procedure("simulate", simulate)
         self._links = parse_bounds(list(start), bounds)
         self._origins = []
         for key, link in self._links.items():
@@ -56,8 +61,20 @@ class CustomModel(Objective):
     @float64
     def log_likelihood(self, params: Params, data: Any) -> Any:
         """The log-likelihood of `data`."""
-        named = self._named(self._vector(params))
-        return concrete(jax.numpy.asarray(self._function(named, self._sample(data))))
+        return concrete(self._at(self._vector(params), self._sample(data)))
+
+    def _arguments(self, theta: Sequence[Array]) -> dict[str, Array]:
+        # JAX would sort the keys of a plain dict.
+        return OrderedDict((k, backend(x).asarray(x, float)) for k, x in self._named(theta).items())
+
+    def _at(self, theta: Sequence[Array], sample: Any) -> Array:
+        return jax.numpy.asarray(self._function(self._arguments(theta), sample), float)
+
+    def _recording(self, sample: Any) -> Recording:
+        """The log-likelihood of samples of this shape, checked."""
+        recording = self._function.recording(self._arguments(self._origins), sample)
+        recording.require_number("log_likelihood")
+        return recording
 
     def _sample(self, data: Any) -> Any:
         if traced(data):
@@ -65,14 +82,14 @@ class CustomModel(Objective):
         if hasattr(data, "keys"):
             data = {key: data[key] for key in data}
         sample = jax.tree.map(_array, data, is_leaf=_is_list_of_numbers)
-        trace("log_likelihood", self._function, self._named(self._origins), sample)
+        self._recording(sample)
         return sample
 
     def _prepare(self, sample: Any) -> tuple[Any, None]:
         return sample, None
 
     def _value(self, u: Sequence[Array], prepared: Any, frame: None) -> Array:
-        return self._function(self._named(self._natural(u, frame)), prepared)
+        return self._at(self._natural(u, frame), prepared)
 
     def _natural(self, u: Sequence[Array], frame: None) -> list[Array]:
         parts = zip(self._links.values(), self._origins, u, strict=True)
@@ -103,4 +120,4 @@ def _array(leaf: Any) -> Array:
     array = np.asarray(leaf)
     if array.dtype.kind not in "biuf":
         raise InputError(f"A CustomModel's data must hold numeric arrays; got {array.dtype}.")
-    return array.astype(float) if array.dtype.kind == "f" else array
+    return array.astype(float) if array.dtype.kind == "f" else array.copy()

@@ -3,12 +3,18 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.quadrature import unit_rule
 from jaxalt._parts.acceleration import Acceleration
 from jaxalt._parts.profiles import Schedule
+
+# Up to this many segments are written out one by one, which runs fastest but compiles slowly.
+FEW_SEGMENTS = 6
+RAMP_DENSITY = 10
 
 
 class Coefficients(NamedTuple):
@@ -27,22 +33,44 @@ class Coefficients(NamedTuple):
         return -sum(terms, self.intercept)
 
 
+class Past(NamedTuple):
+    """Every segment of a long schedule, along the first axis, and the one that each row is in."""
+
+    starts: Array
+    durations: Array
+    widths: Array
+    features: list[Array]
+    index: Array
+
+
 class Clock(NamedTuple):
     """The past of each row, in pieces of constant stress. It holds no parameter.
 
-    A piece is a step, or a quadrature node of a ramp. `current` is the features at `time`.
+    A piece is a step, or the quadrature nodes of a ramp. `current` is the features at `time`.
+    With a `past`, the only piece is the row's last, and the rest come from running totals.
     """
 
     time: Array
     widths: list[Array]
     features: list[list[Array]]
     current: list[Array]
+    past: Past | None = None
+
+    @property
+    def segments(self) -> int:
+        return len(self.past.starts if self.past else self.widths)
 
     def exposure(self, coefficients: Coefficients) -> Array:
+        def run(width: Array, features: Sequence[Array], rank: int) -> Array:
+            part = width * jnp.exp(coefficients.log_rate(features))
+            # A ramp's nodes lie along a leading axis.
+            return part.sum(0) if part.ndim > rank else part
+
         pieces = zip(self.widths, self.features, strict=True)
-        parts = [width * jnp.exp(coefficients.log_rate(features)) for width, features in pieces]
-        # A ramp's nodes lie along a leading axis.
-        parts = [part.sum(0) if part.ndim > self.time.ndim else part for part in parts]
+        parts = [run(width, features, self.time.ndim) for width, features in pieces]
+        if past := self.past:
+            whole = run(past.widths, past.features, past.starts.ndim)
+            parts.append(pick(total_before(whole), past.index))
         return sum(parts[1:], parts[0])
 
     def centred(self, centres: Sequence[Array]) -> "Clock":
@@ -51,23 +79,91 @@ class Clock(NamedTuple):
         def shift(features: Sequence[Array]) -> list[Array]:
             return [x - centre for x, centre in zip(features, centres, strict=True)]
 
-        return self._replace(features=list(map(shift, self.features)), current=shift(self.current))
+        past = self.past and self.past._replace(features=shift(self.past.features))
+        features = list(map(shift, self.features))
+        return self._replace(features=features, current=shift(self.current), past=past)
 
 
-def segment_levels(schedule: Schedule, segment: int, elapsed: Array = None) -> dict[str, Array]:
-    """The stresses `elapsed` into a segment. A stress with one level keeps it throughout."""
+def total_before(parts: Array) -> Array:
+    """The sum of the earlier entries along the first axis."""
+    return jnp.concatenate([jnp.zeros_like(parts[:1]), jnp.cumsum(parts[:-1], axis=0)])
 
-    def pick(array: Array) -> Array:
-        return array[min(segment, len(array) - 1)]
 
-    levels = {name: pick(level) for name, level in schedule.levels.items()}
-    if schedule.rates is None or elapsed is None:
-        return levels
-    return {name: level + pick(schedule.rates[name]) * elapsed for name, level in levels.items()}
+def pick(array: Array, index: Array) -> Array:
+    """Entries of a schedule's array by segment. One with a single entry holds throughout."""
+    array = jnp.reshape(array, (len(array), *[1] * (index.ndim + 1 - array.ndim), *array.shape[1:]))
+    return jnp.take_along_axis(array, index[None], axis=0, mode="clip")[0]
+
+
+def locate(starts: Array, x: Array) -> Array:
+    """The last segment that starts before `x`, by bisection."""
+
+    def halve(step: Array, index: Array) -> Array:
+        trial = jnp.minimum(index + (1 << (steps - 1 - step)), len(starts) - 1)
+        return jnp.where(pick(starts, trial) < x, trial, index)
+
+    steps = len(starts).bit_length()
+    first = jnp.zeros(jnp.broadcast_shapes(jnp.shape(x), starts.shape[1:]), int)
+    return lax.fori_loop(0, steps, halve, first)
+
+
+def _segment(schedule: Schedule, segment: int) -> Schedule:
+    part: Schedule = jax.tree.map(lambda array: array[min(segment, len(array) - 1)], schedule)
+    return part
+
+
+def segment_levels(schedule: Schedule, segment: int) -> dict[str, Array]:
+    """The stresses at the start of a segment. A stress with one level keeps it throughout."""
+    return _segment(schedule, segment).levels
+
+
+def _levels(part: Schedule, elapsed: Array) -> dict[str, Array]:
+    if part.rates is None:
+        return part.levels
+    return {name: level + part.rates[name] * elapsed for name, level in part.levels.items()}
+
+
+def _piece(
+    acceleration: Acceleration, part: Schedule, width: Array
+) -> tuple[Array, list[Array], list[Array]]:
+    """The widths and features over the first `width` of a segment, and the features at its end."""
+    latest = acceleration._features(_levels(part, width))
+    if part.rates is None:
+        return width, latest, latest
+    nodes, _, weights = (x.reshape(-1, *[1] * width.ndim) for x in unit_rule(RAMP_DENSITY))
+    return weights * width, acceleration._features(_levels(part, nodes * width)), latest
+
+
+def _either(condition: Array, yes: Sequence[Array], no: Sequence[Array]) -> list[Array]:
+    return [jnp.where(condition, a, b) for a, b in zip(yes, no, strict=True)]
+
+
+def whole_segments(schedule: Schedule, stand_in: Array) -> tuple[Array, Array]:
+    """Each segment's start and duration, with a harmless `stand_in` for any that is infinite."""
+    starts = jnp.asarray(schedule.starts)
+    ends = jnp.concatenate([starts[1:], jnp.full_like(starts[:1], jnp.inf)])
+    starts = jnp.where(starts < jnp.inf, starts, stand_in)
+    return starts, jnp.where(ends < jnp.inf, ends - starts, stand_in)
+
+
+def _long_clock(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clock:
+    index = locate(schedule.starts, time)
+    own = jax.tree.map(lambda array: pick(array, index), schedule)
+    width, features, current = _piece(acceleration, own, time - own.starts)
+    starts, durations = whole_segments(schedule, lax.stop_gradient(jnp.min(time)))
+    widths, whole, _ = _piece(acceleration, schedule, durations)
+    if schedule.rates is not None:
+        whole = [
+            jnp.where(jnp.isfinite(x), x, y.ravel()[0]) for x, y in zip(whole, current, strict=True)
+        ]
+    past = Past(starts, durations, widths, whole, index)
+    return Clock(jnp.broadcast_to(time, index.shape), [width], [features], current, past)
 
 
 def clock_at(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clock:
     """The clock of units that have followed `schedule` up to a positive `time`."""
+    if len(schedule.starts) > FEW_SEGMENTS:
+        return _long_clock(acceleration, schedule, time)
     widths, features = [], []
     current: list[Array] = []
     for segment, start in enumerate(schedule.starts):
@@ -77,19 +173,11 @@ def clock_at(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clo
             end = jnp.where(time <= following, time, following)
         entered = time > start
         width = jnp.where(entered, end - start, 0.0) if segment else end
-        latest = acceleration._features(segment_levels(schedule, segment, width))
-        if schedule.rates is None:
-            widths.append(width)
-            features.append(latest)
-        else:
-            nodes, _, weights = (x.reshape(-1, *[1] * width.ndim) for x in unit_rule(10))
-            widths.append(weights * width)
-            features.append(
-                acceleration._features(segment_levels(schedule, segment, nodes * width))
-            )
-        if segment:
-            latest = [
-                jnp.where(entered, new, old) for new, old in zip(latest, current, strict=True)
-            ]
-        current = latest
+        width, own, latest = _piece(acceleration, _segment(schedule, segment), width)
+        if segment and schedule.rates is not None:
+            # Where no unit gets to, a ramp's level may lie outside the domain of its law.
+            own = _either(entered, own, current)
+        widths.append(width)
+        features.append(own)
+        current = _either(entered, latest, current) if segment else latest
     return Clock(time, widths, features, current)

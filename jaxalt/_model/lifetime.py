@@ -6,7 +6,17 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._model.exposure import Clock, Coefficients, clock_at, segment_levels
+from jaxalt._model.exposure import (
+    FEW_SEGMENTS,
+    Clock,
+    Coefficients,
+    clock_at,
+    locate,
+    pick,
+    segment_levels,
+    total_before,
+    whole_segments,
+)
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.roots import increasing_root
 from jaxalt._numerics.special import log
@@ -48,31 +58,56 @@ class Lifetime:
         before = self._base_log_survival(rate * jnp.where(aged, start, width))
         return jnp.where(aged, before, 0.0) - self._base_log_survival(rate * (start + width))
 
+    def _rate(self, features: list[Array]) -> Array:
+        return jnp.exp(self.coefficients.log_rate(features))
+
     def log_survival(self, clock: Clock) -> Array:
-        if not self._tampered(len(clock.widths)):
+        if not self._tampered(clock.segments):
             return self._base_log_survival(clock.exposure(self.coefficients))
         total, start = 0.0, jnp.zeros_like(clock.time)
+        if past := clock.past:
+            gains = self._hazard_gained(self._rate(past.features), past.starts, past.durations)
+            total, start = -pick(total_before(gains), past.index), pick(past.starts, past.index)
         for width, features in zip(clock.widths, clock.features, strict=True):
-            rate = jnp.exp(self.coefficients.log_rate(features))
-            total, start = total - self._hazard_gained(rate, start, width), start + width
+            gain = self._hazard_gained(self._rate(features), start, width)
+            total, start = total - gain, start + width
         return total
 
+    def _age(self, clock: Clock) -> Array:
+        """The time on the family's own scale whose hazard a unit has."""
+        if self._tampered(clock.segments):
+            return clock.time * self._rate(clock.current)
+        return clock.exposure(self.coefficients)
+
     def log_density(self, clock: Clock) -> Array:
-        log_rate, values = self.coefficients.log_rate(clock.current), self.coefficients.values
-        if not self._tampered(len(clock.widths)):
-            return (
-                self.distribution.log_density(clock.exposure(self.coefficients), values) + log_rate
-            )
-        age = clock.time * jnp.exp(log_rate)
-        log_hazard = self.distribution.log_density(age, values) - self._base_log_survival(age)
-        return log_hazard + log_rate + self.log_survival(clock)
+        age, log_rate = self._age(clock), self.coefficients.log_rate(clock.current)
+        own = self.distribution.log_density(age, self.coefficients.values)
+        if not self._tampered(clock.segments):
+            return own + log_rate
+        return own - self._base_log_survival(age) + log_rate + self.log_survival(clock)
 
     def log_hazard(self, clock: Clock) -> Array:
-        return self.log_density(clock) - self.log_survival(clock)
+        own = self.distribution.log_hazard(self._age(clock), self.coefficients.values)
+        return own + self.coefficients.log_rate(clock.current)
+
+    def log_cumulative_hazard(self, clock: Clock) -> Array:
+        if self._tampered(clock.segments):
+            return log(-self.log_survival(clock))
+        return self.distribution.log_cumulative_hazard(self._age(clock), self.coefficients.values)
+
+    def sharpest(self, clock: Clock, counted: Array) -> Array:
+        """The highest log density of log life among failures. It is inf if one is at a brink."""
+        age, values = self._age(clock), self.coefficients.values
+        first, last = jnp.min(jnp.where(counted, age, jnp.inf)), jnp.max(jnp.where(counted, age, 0))
+        # Past an undeclared threshold a family is NaN, but it can also overflow in its upper tail.
+        beyond = jnp.stack([first * (1 - 1e-6), last * (1 + 1e-6 * self.distribution.has_gaps)])
+        brink = ~jnp.isfinite(self.distribution.log_density(beyond, values)).all()
+        peaks = self.distribution.log_density(age, values) + log(age)
+        return jnp.where(brink & counted.any(), jnp.inf, jnp.max(jnp.where(counted, peaks, -1e3)))
 
     def log_between(self, lower: Clock, upper: Clock, from_zero: Array) -> Array:
         """The log probability of failing in (lower, upper], or by `upper` where `from_zero`."""
-        if self._tampered(len(upper.widths)):
+        if self._tampered(upper.segments):
             alive = jnp.where(from_zero, 0.0, self.log_survival(lower))
             return log_difference(alive, self.log_survival(upper), jnp.zeros_like(from_zero))
         ends = (clock.exposure(self.coefficients) for clock in (lower, upper))
@@ -95,11 +130,12 @@ class Lifetime:
         features = (
             self.acceleration._features(segment_levels(schedule, k)) for k in range(len(ends))
         )
-        rates = [jnp.exp(self.coefficients.log_rate(x)) for x in features]
-        return list(map(_Segment, schedule.starts, ends, rates))
+        return list(map(_Segment, schedule.starts, ends, map(self._rate, features)))
 
     def time_at(self, schedule: Schedule, hazard: Array) -> Array:
         """The time at which the cumulative hazard reaches a positive, finite `hazard`."""
+        if len(schedule.starts) > FEW_SEGMENTS and schedule.rates is None:
+            return self._long_time_at(schedule, hazard)
         if self._tampered(len(schedule.starts)):
             return self._tampered_time_at(schedule, hazard)
         exposure = self.distribution.time_at(hazard, self.coefficients.values)
@@ -114,12 +150,34 @@ class Lifetime:
             time = jnp.where(time > segment.start, start + (exposure - used) / segment.rate, time)
         return time
 
+    def _long_time_at(self, schedule: Schedule, hazard: Array) -> Array:
+        values, rates = (
+            self.coefficients.values,
+            self._rate(self.acceleration._features(schedule.levels)),
+        )
+        rates = rates * jnp.ones_like(schedule.starts)
+        starts, durations = whole_segments(schedule, lax.stop_gradient(1 / rates))
+        tampered = self._tampered(len(starts))
+        gains = self._hazard_gained(rates, starts, durations) if tampered else rates * durations
+        wanted = hazard if tampered else self.distribution.time_at(hazard, values)
+        before = total_before(gains)
+        index = locate(jnp.where(schedule.starts < jnp.inf, before, jnp.inf), wanted)
+        start, rate, rest = pick(starts, index), pick(rates, index), wanted - pick(before, index)
+        if not tampered:
+            return start + rest / rate
+        lead = self._base_log_survival(jnp.where(start > 0, rate * start, 1.0))
+        return self.distribution.time_at(rest - jnp.where(start > 0, lead, 0.0), values) / rate
+
     def _ramp_time_at(self, schedule: Schedule, exposure: Array) -> Array:
         def excess(y: Array) -> Array:
             return log(self.clock(schedule, jnp.exp(y)).exposure(self.coefficients) / exposure)
 
         shape = jnp.broadcast_shapes(exposure.shape, schedule.starts.shape[1:])
-        return jnp.exp(increasing_root(excess, jnp.zeros(shape)))
+        time = jnp.exp(increasing_root(excess, jnp.zeros(shape)))
+        # A search that ends short, as when the clock all but stops, has shown a life without end.
+        missed = excess(lax.stop_gradient(log(time)) - 1e-11)
+        met = (jnp.abs(missed) < 1e-6) | (time == 0) | (time == jnp.inf)
+        return jnp.where(met, time, jnp.where(missed < 0, jnp.inf, jnp.nan))
 
     def _tampered_time_at(self, schedule: Schedule, hazard: Array) -> Array:
         # Within a segment, the hazard differs by a constant from that of a unit always there.

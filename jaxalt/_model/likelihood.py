@@ -63,14 +63,21 @@ def terms_of(acceleration: Acceleration, sample: Sample) -> Terms:
 def log_likelihood(lifetime: Lifetime, terms: Terms) -> Array:
     """The full log density of the sample, with no combinatorial constant."""
     exact, survived, interval = terms
+
+    def summed(term: Term, values: Array) -> Array:
+        if lifetime.distribution.has_gaps:
+            # A row that does not count may lie where no unit can fail.
+            values = jnp.where(term.weight == 0, 0.0, values)
+        return jnp.sum(term.weight * values)
+
     total = jnp.zeros(())
     if exact:
-        total += jnp.sum(exact.weight * lifetime.log_density(exact.clocks[0]))
+        total += summed(exact, lifetime.log_density(exact.clocks[0]))
     if survived:
-        total += jnp.sum(survived.weight * lifetime.log_survival(survived.clocks[0]))
+        total += summed(survived, lifetime.log_survival(survived.clocks[0]))
     if interval:
         lower, upper = interval.clocks
-        total += jnp.sum(interval.weight * lifetime.log_between(lower, upper, interval.from_zero))
+        total += summed(interval, lifetime.log_between(lower, upper, interval.from_zero))
     return total
 
 

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._display.tables import show_levels
 from jaxalt._errors import InputError, choice, expect, unknown
 from jaxalt._model import domain
 from jaxalt._model.exposure import Coefficients
@@ -15,12 +16,16 @@ from jaxalt._model.lifetime import HISTORIES, Lifetime
 from jaxalt._model.likelihood import Sample, Terms, log_likelihood, sort_rows, terms_of
 from jaxalt._model.objective import Objective, Params
 from jaxalt._numerics.links import POSITIVE, REAL, Link
-from jaxalt._numerics.precision import Array, concrete, float64, scalar
+from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
 from jaxalt._numerics.special import log
 from jaxalt._parts.acceleration import Acceleration, AccelerationFactor, LifeStress
 from jaxalt._parts.data import Data
 from jaxalt._parts.families import as_family
 from jaxalt._parts.family import Family
+
+# Under a life-stress law these names are never parameters. Another name for a scale may still be
+# given a value, as the families of earlier releases needed.
+_SCALE_NAMES = ("scale", "lam")
 
 
 class Frame(NamedTuple):
@@ -58,6 +63,7 @@ class Model(Objective):
         self.acceleration = acceleration
         self.history = choice("history", history, HISTORIES)
         self._acceleration = acceleration or Acceleration()
+        self._carrier = self._absorbed(fixed or {})
         links = self._all_links()
         self._constants = {}
         for name, value in (fixed or {}).items():
@@ -67,15 +73,23 @@ class Model(Objective):
             links[name].check(f"The fixed {name!r}", self._constants[name])
         self._links = {name: link for name, link in links.items() if name not in self._constants}
         # The parameter that sets the time scale. The solver moves it together with the slopes.
-        self._locator = (
-            "intercept" if isinstance(acceleration, LifeStress) else self.family._carrier
-        )
+        self._has_law = isinstance(acceleration, LifeStress)
+        self._locator = "intercept" if self._has_law else self._carrier
+        # Without one, the parameters that have a unit of time start in the data's.
+        exponents = dict(self.family._scaling.exponents)
+        self._exponents = {} if self._has_law or exponents.keys() & self._constants else exponents
         self._key = self.family, acceleration, history, tuple(sorted(self._constants.items()))
+
+    def _absorbed(self, fixed: Mapping[str, float]) -> str | None:
+        """The family's parameter that the intercept takes over, and so is 1 within the family."""
+        carrier = self.family._carrier
+        held = isinstance(self.acceleration, LifeStress) and fixed.keys() & {carrier, "intercept"}
+        return None if held and carrier not in _SCALE_NAMES else carrier
 
     def _all_links(self) -> dict[str, Link]:
         own, slopes = list(self.family._links.items()), self._acceleration._slopes
         if isinstance(self.acceleration, LifeStress):
-            shapes = [(name, link) for name, link in own if name != self.family._carrier]
+            shapes = [(name, link) for name, link in own if name != self._carrier]
             links = [(name, REAL) for name in ("intercept", *slopes)] + shapes
         else:
             links = own + [(name, POSITIVE) for name in slopes]
@@ -99,6 +113,36 @@ class Model(Objective):
         domain.check_data(self._acceleration, self.history, data)
         return sort_rows(data, self._acceleration.stresses)[0]
 
+    def _vector(self, params: Params) -> list[Array]:
+        params, carrier = getattr(params, "params", params), str(self._carrier)
+        spare = self._carrier and carrier not in (*_SCALE_NAMES, *self._links, *self._constants)
+        if not (spare and isinstance(params, Mapping) and carrier in params):
+            return super()._vector(params)
+        theta = super()._vector({name: x for name, x in params.items() if name != carrier})
+        value = scalar(f"The parameter {carrier!r}", params[carrier])
+        if not traced(value):
+            POSITIVE.check(f"The parameter {carrier!r}", value)
+        shift = backend(value).log(value) * self.family._power(self._named(theta))
+        return [scalar("The intercept", theta[0] + shift), *theta[1:]]
+
+    def _row(self, values: Params) -> list[Array]:
+        """The values that the family's own functions take."""
+        return [1.0 if name == self._carrier else values[name] for name in self.family.parameters]
+
+    @property
+    def _simple(self) -> bool:
+        return self.family._vetted and self._roles().count("shape") < 2
+
+    def _fault(self, theta: Sequence[Array]) -> str | None:
+        fault = self.family._fault(self._row(named := self._named(theta)))
+        return fault and f"At {show_levels(named)}, the {fault}"
+
+    def _dead_at_zero(self, theta: Sequence[Array]) -> str | None:
+        """A sentence on the units that have a life of 0 or less, if there are more than a trace."""
+        if (share := self.family._dead_at_zero(self._row(self._named(theta)))) < 1e-6:
+            return None
+        return f"The family {self.family.name!r} gives {share:.3g} of units a life of 0 or less."
+
     def _lifetime(self, theta: Sequence[Array]) -> Lifetime:
         """Life at the given values of the free parameters."""
         values = {name: jnp.asarray(value, float) for name, value in self._named(theta).items()}
@@ -106,10 +150,8 @@ class Model(Objective):
         return self._assemble(self._log_scale(values), slopes, values)
 
     def _assemble(self, intercept: Array, slopes: list[Array], values: Params) -> Lifetime:
-        family = self.family
-        row = [1.0 if name == family._carrier else values[name] for name in family.parameters]
-        coefficients = Coefficients(intercept, slopes, row)
-        return Lifetime(family._distribution, self._acceleration, self.history, coefficients)
+        coefficients = Coefficients(intercept, slopes, self._row(values))
+        return Lifetime(self.family._distribution, self._acceleration, self.history, coefficients)
 
     def _slopes(self, values: Params) -> list[Array]:
         slopes = [values[name] for name in self._acceleration._slopes]
@@ -121,12 +163,9 @@ class Model(Objective):
         """The intercept: the log scale where every feature is 0."""
         if self._locator is None:
             return jnp.zeros(())
-        if self._locator == "intercept":
+        if self._has_law:
             return values["intercept"]
-        return jnp.log(values[self._locator]) * self._power(values)
-
-    def _power(self, values: Params) -> Array:
-        return self.family._power({**values, "lam": 1.0}) if self._locator == "lam" else 1.0
+        return jnp.log(values[self._locator]) * self.family._power(values)
 
     def _roles(self) -> list[str]:
         slopes = self._acceleration._slopes
@@ -143,6 +182,7 @@ class Model(Objective):
         total = sum(jnp.sum(w * log(c.time)) for w, c in zip(weights, clocks, strict=True))
         ramped = any(rows.schedule.rates is not None for rows in sample if rows)
         seen = [c.current for c in clocks] if ramped else [x for c in clocks for x in c.features]
+        seen += [c.past.features for c in clocks if c.past and not ramped]
         centres, spreads = [], []
         for feature in zip(*seen, strict=True):
             low = functools.reduce(jnp.minimum, map(jnp.min, feature))
@@ -156,7 +196,8 @@ class Model(Objective):
             term and term._replace(clocks=tuple(c.centred(centres) for c in term.clocks))
             for term in terms
         )
-        return centred, Frame(total / sum(map(jnp.sum, weights)), centres, spreads)
+        log_time = total / sum(map(jnp.sum, weights)) - self.family._scaling.log_median
+        return centred, Frame(log_time, centres, spreads)
 
     def _unpack(
         self, u: Sequence[Array], frame: Frame
@@ -167,6 +208,7 @@ class Model(Objective):
         for name, role in zip(self.parameters, self._roles(), strict=True):
             if role == "shape":
                 values[name] = self._links[name].bounded(self._origin(name) + at[name])
+                values[name] *= self._unit(name, frame)
         slopes = self._slopes({**dict.fromkeys(self._acceleration._slopes, 1.0), **values})
         for index, name in enumerate(self._acceleration._slopes):
             if name in at:
@@ -178,6 +220,14 @@ class Model(Objective):
     def _origin(self, name: str) -> float:
         return float(self._links[name].free(self.family._start[name]))
 
+    def _unit(self, name: str, frame: Frame) -> Array:
+        return jnp.exp(self._exponents[name] * frame.log_time) if name in self._exponents else 1.0
+
+    def _sharpest(self, u: Sequence[Array], prepared: Terms, frame: Frame) -> Array:
+        if self.family._vetted or not (exact := prepared[0]):
+            return jnp.zeros(())
+        return self._assemble(*self._unpack(u, frame)).sharpest(exact.clocks[0], exact.weight > 0)
+
     def _value(self, u: Sequence[Array], prepared: Terms, frame: Frame) -> Array:
         return log_likelihood(self._assemble(*self._unpack(u, frame)), prepared)
 
@@ -187,19 +237,22 @@ class Model(Objective):
         values.update(zip(self._acceleration._slopes, slopes, strict=False))
         if isinstance(self.acceleration, AccelerationFactor):
             values["acceleration"] = jnp.exp(-slopes[0])
-        if self._locator == "intercept":
+        if self._has_law:
             values["intercept"] = intercept
         elif self._locator:
-            values[self._locator] = jnp.exp(intercept / self._power(values))
+            values[self._locator] = jnp.exp(intercept / self.family._power(values))
         return [values[name] for name in self.parameters]
 
     def _coordinates(self, theta: Sequence[Array], frame: Frame) -> list[Array]:
         values, coefficients = self._named(theta), self._lifetime(theta).coefficients
         scaled = [b * spread for b, spread in zip(coefficients.slopes, frame.spreads, strict=True)]
         at = dict(zip(self._acceleration._slopes, scaled, strict=False))
-        at[str(self._locator)] = -coefficients.log_rate(frame.centres) - frame.log_time
+        if self._locator:
+            at[self._locator] = -coefficients.log_rate(frame.centres) - frame.log_time
         return [
-            at[name] if name in at else link.free(values[name]) - self._origin(name)
+            at[name]
+            if name in at
+            else link.free(values[name] / self._unit(name, frame)) - self._origin(name)
             for name, link in self._links.items()
         ]
 
@@ -222,6 +275,16 @@ class Model(Objective):
                     cause = "at these stress levels its effect is confounded with the others'"
                 return f"The parameter {name!r} is not identified: {cause}."
         return None
+
+    def _redundant(self) -> str | None:
+        """Why the family's own parameters duplicate the intercept, if they do."""
+        names = [name for name, _ in self.family._scaling.exponents]
+        if not (self._has_law and names and {"intercept", *names} <= self._links.keys()):
+            return None
+        return (
+            f"The parameters are not identified: {', '.join(names)} together rescale time, as the "
+            f"intercept does. Hold one of them constant, as in fixed={{{names[0]!r}: 1}}."
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key == other._key

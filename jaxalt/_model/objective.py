@@ -56,6 +56,19 @@ class Objective(abc.ABC):
     def _roles(self) -> list[str]:
         """Whether each coordinate is a `scale`, a `slope` or a `shape`, to choose starts."""
 
+    def _sharpest(self, u: Sequence[Array], prepared: Any, frame: Any) -> Array:
+        """How nearly the likelihood at `u` is a spike on one failure: see `Lifetime.sharpest`."""
+        return np.zeros(())
+
+    @property
+    def _simple(self) -> bool:
+        """Whether the likelihood is known to have few maxima, so that a few starts find them."""
+        return False
+
+    def _fault(self, theta: Sequence[Array]) -> str | None:
+        """Why the model is no distribution at these parameter values, if it is not."""
+        return None
+
     def _named(self, theta: Sequence[Array]) -> dict[str, Array]:
         """Free and fixed parameters by name."""
         return {**self._constants, **dict(zip(self.parameters, theta, strict=True))}

@@ -11,12 +11,13 @@ import numpy as np
 from jaxalt._errors import InputError, unknown
 from jaxalt._model import domain
 from jaxalt._model.lifetime import Lifetime
+from jaxalt._model.mean import log_mean
 from jaxalt._model.model import Model, require_life_model
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import POSITIVE, REAL, RELIABILITY, Link
 from jaxalt._numerics.precision import Array, backend, floats, traced
-from jaxalt._numerics.quadrature import unit_rule
-from jaxalt._numerics.rewriting import Formula
+from jaxalt._numerics.primitives import forward_only
 from jaxalt._numerics.special import log, log1p
 from jaxalt._parts.numbers import assign, pytree
 from jaxalt._parts.profiles import Ramp, Schedule, Steps, schedule_of
@@ -63,7 +64,8 @@ class Quantile(LifeTarget):
 
     @staticmethod
     def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        return log(life.time_at(schedule, -log1p(-argument)))
+        time = life.time_at(schedule, -log1p(-argument))
+        return jnp.where(time > 0, log(time), jnp.nan)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,7 +85,8 @@ class Reliability(LifeTarget):
 
     @staticmethod
     def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        return log(life.hazard_at(schedule, argument, 1.0))
+        clock = life.clock(schedule, jnp.where(argument > 0, argument, 1.0))
+        return jnp.where(argument > 0, life.log_cumulative_hazard(clock), -jnp.inf)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,22 +128,7 @@ class Mean(LifeTarget):
 
     @staticmethod
     def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        # The integral of t(h) exp(-h) over the cumulative hazard h, in panels that end where
-        # stress changes. Beyond the last, t grows as exp(growth * h), as a power tail does.
-        limit = life.furthest_hazard()
-        kinks = life.hazard_at(schedule, schedule.starts + argument, 1.0)
-        fixed = [jnp.full_like(argument, edge)[None] for edge in (1.0, 10.0, limit)]
-        edges = jnp.sort(jnp.concatenate([jnp.minimum(kinks, limit), *fixed]), axis=0)
-        nodes, _, weights = (x[:, None, None] for x in unit_rule())
-        widths = jnp.diff(edges, axis=0)
-        inner = (edges[:-1] + widths * nodes).reshape(-1, len(argument))
-        hazards = jnp.concatenate([jnp.maximum(inner, 1e-12), fixed[2] - 1, fixed[2]])
-        times = life.time_at(schedule, hazards)
-        body = jnp.sum((widths * weights).reshape(inner.shape) * times[:-2] * jnp.exp(-inner), 0)
-        growth = log(times[-1] / times[-2])
-        finite = growth < 1 - 1e-12
-        tail = times[-1] * jnp.exp(-limit) / jnp.where(finite, 1 - growth, 1.0)
-        return jnp.where(finite, log(body + tail), jnp.inf)
+        return log_mean(life, schedule, argument)
 
 
 Target = str | LifeTarget | Callable[[Any], Any]
@@ -164,7 +152,18 @@ class Query:
         if isinstance(self.kind, Formula):
             return jnp.atleast_1d(self.kind(*theta))
         assert isinstance(model, Model)
-        return self.kind._linked(model._lifetime(theta), self.schedule, self.argument)
+
+        def linked(theta: Sequence[Array], schedule: Schedule | None, argument: Array) -> Array:
+            return self.kind._linked(model._lifetime(theta), schedule, argument)
+
+        return (forward_only(linked) if self.kind is Mean else linked)(
+            list(theta), self.schedule, self.argument
+        )
+
+    @property
+    def certain(self) -> Array:
+        """Which elements are known whatever the parameters: a reliability at time 0."""
+        return self.kind is Reliability and self.argument == 0
 
     def element(self, index: int) -> "Query":
         """The query for one element alone."""

@@ -1,6 +1,7 @@
 """Compiling kernels, and shaping their inputs so that they compile seldom."""
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -9,20 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxalt._errors import InputError
+from jaxalt._numerics.devices import on_cpu
 from jaxalt._numerics.precision import Array
 
-# Together these nearly halve the time of a likelihood pass: sums over rows fuse with the terms
-# that feed them, at full vector width. Options come and go, so each is used only if accepted.
+# With these, sums over rows fuse with the terms that feed them. Options come and go, so each is
+# used only if accepted. None may be added unless tests/test_rewriting.py passes with it:
+# xla_cpu_prefer_vector_width=512, for one, miscompiles arctan.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
-    "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
-
-
-def on_cpu() -> bool:
-    """Whether JAX computes on the CPU by default."""
-    return bool(jax.default_backend() == "cpu")
+_NO_DERIVATIVE = re.compile("differentiat|JVP|gradient|forward-mode", re.IGNORECASE)
 
 
 def _accepted(options: dict[str, Any]) -> bool:
@@ -34,9 +33,7 @@ def _accepted(options: dict[str, Any]) -> bool:
 
 
 @functools.cache
-def _options() -> dict[str, Any] | None:
-    if not on_cpu():
-        return None
+def _cpu_options() -> dict[str, Any]:
     if _accepted(_CPU_OPTIONS):
         return _CPU_OPTIONS
     return {name: value for name, value in _CPU_OPTIONS.items() if _accepted({name: value})}
@@ -51,11 +48,24 @@ class Kernel:
 
     @functools.cached_property
     def _jitted(self) -> Callable[..., Any]:
-        return jax.jit(self.function, static_argnums=self.static, compiler_options=_options())
+        return jax.jit(self.function, static_argnums=self.static, compiler_options=_cpu_options())
+
+    @functools.cached_property
+    def _plain(self) -> Callable[..., Any]:
+        return jax.jit(self.function, static_argnums=self.static)
 
     def __call__(self, *args: Any) -> Any:
         """Run the kernel, and return its result as NumPy arrays."""
-        return jax.tree.map(np.asarray, self._jitted(*args))
+        try:
+            return jax.tree.map(np.asarray, (self._jitted if on_cpu() else self._plain)(*args))
+        except (NotImplementedError, TypeError, ValueError) as error:
+            if isinstance(error, InputError) or not _NO_DERIVATIVE.search(str(error)):
+                raise
+            raise InputError(
+                "JAX cannot differentiate your function twice by each free parameter: "
+                f"{str(error).splitlines()[0]} Write that part another way, or hold the parameter "
+                "that enters it with fixed=."
+            ) from error
 
 
 def kernel(*, static: int) -> Callable[[Callable[..., Any]], Kernel]:

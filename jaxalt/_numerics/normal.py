@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt._numerics.precision import Array
-from jaxalt._numerics.special import expm1, log, log1p, with_tangent
+from jaxalt._numerics.primitives import with_tangent
+from jaxalt._numerics.special import expm1, log, log1p
 
 # Below this erfc is about to underflow, and the asymptotic series is exact to rounding.
 _FAR = -30.0

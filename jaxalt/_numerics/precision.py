@@ -1,4 +1,4 @@
-"""Float64 for the duration of a call, without touching the user's JAX settings."""
+"""Float64 and JAX's default rules for the duration of a call, leaving the user's settings be."""
 
 import contextlib
 import functools
@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._errors import InputError
+from jaxalt._numerics.devices import Device, placement
 
 # A Python number, NumPy array or JAX array, concrete or traced. The three share no static type.
 Array: TypeAlias = Any
@@ -33,11 +34,26 @@ def _refuse_float32(*trees: Any) -> None:
 
 
 @contextlib.contextmanager
-def settings(device: Any = None) -> Iterator[None]:
+def lenient() -> Iterator[None]:
+    """JAX's default rules for mixing ranks and types, which a user may have made strict."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+@contextlib.contextmanager
+def settings(device: Device | None = None) -> Iterator[None]:
     """The JAX settings that results depend on. They hold in the current thread only."""
-    placed = contextlib.nullcontext() if device is None else jax.default_device(device)
-    promoting = jax.numpy_rank_promotion("allow")
-    with jax.enable_x64(True), jax.threefry_partitionable(True), promoting, placed:
+    with (
+        jax.enable_x64(True),
+        jax.threefry_partitionable(True),
+        jax.transfer_guard("allow"),
+        # A kernel meets NaN and inf on purpose, and reports them as a status.
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+        jax.default_device(placement(device)),
+        lenient(),
+    ):
         yield
 
 

@@ -19,15 +19,18 @@ def increasing_root(
     low: Array = -LOG_RANGE,
     high: Array = LOG_RANGE,
 ) -> Array:
-    """Where an increasing, elementwise `function` is zero; -inf or inf if not in (low, high)."""
+    """Where an increasing, elementwise `function` is zero; -inf or inf if not in (low, high).
+
+    Where the function is NaN or falls it has left its domain, so the root lies back toward
+    `start`. The result is NaN if the search does not end.
+    """
     start, low, high = (lax.stop_gradient(jnp.asarray(x, float)) for x in (start, low, high))
 
     def solve(f: Callable[[Array], Array], first: Array) -> Array:
         def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
             x, below, above, last, done, count = state
             value, slope = jax.jvp(f, (x,), (jnp.ones_like(x),))
-            # NaN means overflow, so the root lies back toward the start.
-            over = jnp.where(jnp.isnan(value), x > first, value > 0)
+            over = jnp.where(jnp.isnan(value) | (slope < -1e-6), x > first, value > 0)
             below, above = jnp.where(over, below, x), jnp.where(over, x, above)
             move = -value / slope
             size = jnp.abs(move)

@@ -1,50 +1,16 @@
 """Elementary functions whose values and repeated derivatives hold far into the tails."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend import core
-from jax.interpreters import ad, batching, mlir
 
 from jaxalt._numerics.precision import Array
+from jaxalt._numerics.primitives import elementwise, with_tangent
 
 LOG_2 = math.log(2)
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _SMALLEST_NORMAL = 2.2250738585072014e-308
-# On fewer elements, a series costs more to compile than it saves.
-_SERIES_SIZE = 2048
-
-Unary = Callable[[Array], Array]
-
-
-def with_tangent(
-    rule: Callable[[Array, Array, Array], Array], *, series: Unary | None = None
-) -> Callable[[Unary], Unary]:
-    """Make an elementwise function a JAX primitive whose tangent is `rule(dx, value, x)`.
-
-    A primitive traces in one step, and chooses its code last, when it knows the platform and
-    the size of the whole batch: on a CPU, large float64 arrays go to `series`.
-    """
-
-    def decorate(function: Unary) -> Unary:
-        def on_cpu(x: Array) -> Array:
-            large = x.size >= _SERIES_SIZE and x.dtype == jnp.float64
-            return series(x) if series and large else function(x)
-
-        primitive: Any = core.Primitive(f"jaxalt_{function.__name__}")
-        primitive.def_impl(jax.jit(function))
-        primitive.def_abstract_eval(lambda x: x.update(weak_type=False))
-        mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
-        mlir.register_lowering(primitive, mlir.lower_fun(on_cpu, multiple_results=False), "cpu")
-        ad.defjvp2(primitive, rule)
-        batching.defvectorized(primitive)
-        return lambda x: primitive.bind(jnp.asarray(x, dtype=float))
-
-    return decorate
 
 
 def _log_series(x: Array, excess: Array = None) -> Array:
@@ -114,3 +80,51 @@ def sigmoid(x: Array) -> Array:
 def softplus(x: Array) -> Array:
     """log(1 + exp(x))."""
     return jnp.maximum(x, 0) + log1p(lax.exp(-lax.abs(x)))
+
+
+def positive_pow(x: Array, y: Array) -> Array:
+    """x**y for a positive x, which spares the tests of the other cases."""
+    return jnp.exp(y * log(x))
+
+
+def _is_edge(x: Array) -> Array:
+    return (x == 0) | (jnp.abs(x) == jnp.inf)
+
+
+def _power(x: Array, y: Array, *, order: int) -> Array:
+    """x**y, but x**(y - order) where x is 0 or infinite, and so cannot be divided by."""
+    return lax.pow(*jnp.broadcast_arrays(x, jnp.where(_is_edge(x), y - order, y) if order else y))
+
+
+def _power_series(x: Array, y: Array, *, order: int) -> Array:
+    edge, size = _is_edge(x), jnp.abs(x)
+    # Every order shares this one exponential.
+    value = lax.exp(y * log(size))
+    y = jnp.where(edge, y - order, y) if order else y
+    value = jnp.where(edge & (y == y), jnp.where((y > 0) == (x == 0), 0.0, jnp.inf), value)
+    whole = y == jnp.floor(y)
+    value = jnp.where(jnp.signbit(x) & whole & (y / 2 != jnp.floor(y / 2)), -value, value)
+    value = jnp.where((y == 0) | (x == 1) | ((x == -1) & jnp.isinf(y)), 1.0, value)
+    return jnp.where((x < 0) & ~edge & ~whole, jnp.nan, value)
+
+
+def _by_base(dx: Array, value: Array, x: Array, y: Array, *, order: int) -> Array:
+    # Dividing the tangent by x keeps x**(y - 2) from overflowing where the result would not.
+    edge = _is_edge(x)
+    factor = jnp.where(edge, y - order, y)
+    lowered = _pow(x, y, order=order + 1)
+    # At 0, a whole power's higher derivatives are 0 and not 0 times inf.
+    lowered = jnp.where(edge & (factor == 0), 0.0, lowered)
+    return dx * reciprocal(jnp.where(edge, 1.0, x)) * (factor * lowered)
+
+
+def _by_exponent(dy: Array, value: Array, x: Array, y: Array, *, order: int) -> Array:
+    return dy * (log(jnp.where(x == 0, 1.0, x)) * value)
+
+
+_pow = elementwise(_power, [_by_base, _by_exponent], series=_power_series)
+
+
+def pow(x: Array, y: Array) -> Array:
+    """x**y, as JAX has it at every edge, in a form that vectorises."""
+    return _pow(x, y, order=0)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from jaxalt._errors import InputError, choice, expect
+from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array, backend, concrete
-from jaxalt._numerics.rewriting import Formula
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 

@@ -70,6 +70,19 @@ def _column(what: str, values: Any, length: int | None = None) -> Array:
     return array
 
 
+def _distinct(stress: Sequence[Any]) -> tuple[list[Profile], Array]:
+    """The different profiles in a list, and which of them each entry is."""
+    places: dict[Any, int] = {}
+    profiles: list[Profile] = []
+    known = {}
+    for key, given in {id(each): each for each in stress}.items():
+        leaves, structure = jax.tree.flatten(profile := as_profile(given))
+        known[key] = places.setdefault(key if traced(leaves) else (structure, *leaves), len(places))
+        if known[key] == len(profiles):
+            profiles.append(profile)
+    return profiles, np.array([known[id(each)] for each in stress])
+
+
 @pytree("_has_intervals", "_origin")
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
 class Data:
@@ -207,10 +220,7 @@ class Data:
         if isinstance(stress, list | tuple):
             if len(stress) != len(self.lower):
                 raise InputError(f"Give one profile for each of the {len(self.lower)} rows.")
-            distinct = {id(profile): profile for profile in stress}
-            position = {key: index for index, key in enumerate(distinct)}
-            membership = np.array([position[id(profile)] for profile in stress])
-            given = list(distinct.values())
+            given, membership = _distinct(stress)
         else:
             given = [] if stress is None else [stress]
         profiles = [as_profile(profile) for profile in given]
@@ -271,6 +281,11 @@ class Data:
         """The same data, known to come from a test run to `plan`."""
         data = copy.copy(self)
         assign(data, _origin=dataclasses.replace(self._origin, plan=plan))
+        return data
+
+    def _copy(self) -> "Data":
+        """The same data in arrays of its own."""
+        data: Data = jax.tree.map(lambda x: x.copy() if isinstance(x, np.ndarray) else x, self)
         return data
 
     def _take(self, rows: Array, count: Array = None) -> "Data":

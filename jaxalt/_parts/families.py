@@ -1,16 +1,19 @@
 """The built-in families, each defined as a user would define it."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
 
 from jaxalt._errors import InputError, choice
-from jaxalt._numerics.gamma import log_gamma_tails
+from jaxalt._numerics.incomplete import log_gamma_tails
 from jaxalt._numerics.normal import log_mills, log_ndtr, log_phi, ndtri_exp
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.special import expm1, log, log1mexp, log1p, softplus
+from jaxalt._numerics.special import positive_pow as _pow
+from jaxalt._parts.examination import Scaling
 from jaxalt._parts.family import Family
 
 exp = jnp.exp
@@ -69,11 +72,11 @@ _DEFINITIONS: dict[str, dict[str, Any]] = {
         inverse=lambda h, scale: scale * h,
     ),
     "weibull": dict(
-        cumulative_hazard=lambda t, scale, shape: (t / scale) ** shape,
+        cumulative_hazard=lambda t, scale, shape: _pow(t / scale, shape),
         log_density=lambda t, scale, shape: (
-            log(shape / scale) + (shape - 1) * log(t / scale) - (t / scale) ** shape
+            log(shape / scale) + (shape - 1) * log(t / scale) - _pow(t / scale, shape)
         ),
-        inverse=lambda h, scale, shape: scale * h ** (1 / shape),
+        inverse=lambda h, scale, shape: scale * _pow(h, 1 / shape),
     ),
     "rayleigh": dict(
         cumulative_hazard=lambda t, scale: (t / scale) ** 2 / 2,
@@ -97,16 +100,18 @@ _DEFINITIONS: dict[str, dict[str, Any]] = {
         inverse=lambda h, scale, shape: scale * expm1(h / shape),
     ),
     "frechet": dict(
-        log_cdf=lambda t, scale, shape: -((t / scale) ** -shape),
+        log_cdf=lambda t, scale, shape: -_pow(t / scale, -shape),
         log_density=lambda t, scale, shape: (
-            log(shape / scale) - (shape + 1) * log(t / scale) - (t / scale) ** -shape
+            log(shape / scale) - (shape + 1) * log(t / scale) - _pow(t / scale, -shape)
         ),
-        inverse=lambda f, scale, shape: scale * (-f) ** (-1 / shape),
+        inverse=lambda f, scale, shape: scale * _pow(-f, -1 / shape),
     ),
     "inverse_weibull": dict(
-        log_cdf=lambda t, lam, shape: -lam * t**-shape,
-        log_density=lambda t, lam, shape: log(lam * shape) - (shape + 1) * log(t) - lam * t**-shape,
-        inverse=lambda f, lam, shape: (-f / lam) ** (-1 / shape),
+        log_cdf=lambda t, lam, shape: -lam * _pow(t, -shape),
+        log_density=lambda t, lam, shape: (
+            log(lam * shape) - (shape + 1) * log(t) - lam * _pow(t, -shape)
+        ),
+        inverse=lambda f, lam, shape: _pow(-f / lam, -1 / shape),
     ),
     "burr12": dict(
         cumulative_hazard=lambda t, scale, c, k: k * softplus(c * log(t / scale)),
@@ -136,7 +141,7 @@ _DEFINITIONS: dict[str, dict[str, Any]] = {
             shape * log(t / scale), power
         ),
         log_density=_log_power_density,
-        inverse=lambda f, scale, shape, power: scale * (-log1mexp(f / power)) ** (1 / shape),
+        inverse=lambda f, scale, shape, power: scale * _pow(-log1mexp(f / power), 1 / shape),
     ),
     "generalized_exponential": dict(
         log_cdf=lambda t, scale, shape: shape * _log_weibull_cdf(log(t / scale)),
@@ -171,8 +176,13 @@ NAMES = tuple(_DEFINITIONS)
 class BuiltIn(Family):
     """A family that the test suite examines, so that no user waits for it to be examined."""
 
-    def _examine(self) -> str | None:
-        return next((name for name in ("scale", "lam") if name in self.parameters), None)
+    _vetted = True
+
+    def _examine(self, given: Mapping[str, float]) -> Scaling:
+        return Scaling(next((name for name in ("scale", "lam") if name in self.parameters), None))
+
+    def _power(self, values: Mapping[str, Array]) -> Array:
+        return 1 / values["shape"] if self._carrier == "lam" else 1.0
 
     @functools.cached_property
     def _key(self) -> tuple[Any, ...]:

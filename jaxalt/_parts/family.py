@@ -2,20 +2,22 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._display.tables import show_levels
 from jaxalt._errors import InputError, expect, unknown
-from jaxalt._numerics.links import POSITIVE, Link, parse_bounds
-from jaxalt._numerics.precision import Array, float64, scalar
-from jaxalt._numerics.rewriting import Formula
+from jaxalt._numerics.formula import Formula
+from jaxalt._numerics.links import Link, parse_bounds
+from jaxalt._numerics.precision import Array, float64, scalar, traced
 from jaxalt._parts.distribution import FORMS, Distribution
+from jaxalt._parts.examination import Examination, Scaling, power_by_autodiff
 
 Function = Callable[..., Any]
+Ends = tuple[float | None, float | None]
 
 
 class Family:
@@ -23,12 +25,16 @@ class Family:
 
     Give exactly one of `log_survival`, `log_cdf`, `cdf` and `cumulative_hazard`. The density
     comes from autodiff and quantiles from a root finder. The log forms keep more digits in the
-    tails than `cdf` does. A parameter named `scale` must divide time.
+    tails than `cdf` does. The functions are traced once, now, so later changes to the variables
+    that they read do not reach the family.
 
     Args:
         name: How results refer to the family.
         bounds: Ranges by parameter: `"real"`, or `(low, high)` with None for an open end.
             Parameters not listed are positive.
+        support: The least and the greatest life, with None for an open end: `(0, 1)`, or a
+            function of parameters such as `lambda g: (g, None)`. Outside it, the family's
+            functions may give anything.
         start: Typical values by parameter, around which the solver starts.
         log_density: An optional closed form, with the same signature.
         inverse: An optional closed form that maps the defining function's value back to time.
@@ -36,6 +42,8 @@ class Family:
         log_complement: An optional closed form for the other tail: the log CDF of a family
             defined by its survival or hazard, and the log survival otherwise.
     """
+
+    _vetted = False
 
     def __init__(
         self,
@@ -46,6 +54,7 @@ class Family:
         cdf: Function | None = None,
         cumulative_hazard: Function | None = None,
         bounds: Mapping[str, Any] | None = None,
+        support: Ends | Function | None = None,
         start: Mapping[str, float] | None = None,
         log_density: Function | None = None,
         inverse: Function | None = None,
@@ -60,68 +69,76 @@ class Family:
         self.name = name
         self.parameters = _parameter_names(f"{form} of {name!r}", function)
         self._links = parse_bounds(self.parameters, bounds)
+        expect("start", start, (Mapping, type(None)), 'a mapping such as {"shape": 2}')
         self._start = _starting_values(self._links, start or {})
         extras = {"log_complement": log_complement, "log_density": log_density, "inverse": inverse}
+        defining, what = self._formula(form, function), f"support of {name!r}"
+        complement, density, inverted = (x and self._formula(k, x) for k, x in extras.items())
+        ends = None if support is None else _support(what, support, self.parameters)
         self._distribution = Distribution(
-            form,
-            self._formula(form, function),
-            *(extra and self._formula(key, extra) for key, extra in extras.items()),
+            form, defining, complement, density, inverted, ends, self._vetted
         )
-        self._carrier = self._examine()
+        self._scaling = self._examine({key: self._start[key] for key in start or {}})
+        self._carrier = self._scaling.carrier
 
     def _formula(self, label: str, function: Function) -> Formula:
         what = f"{label} of {self.name!r}"
         if _parameter_names(what, function) != self.parameters:
             raise InputError(f"{what} must take the parameters {', '.join(self.parameters)}.")
-        return Formula(what, function, 1 + len(self.parameters))
+        positive = (label != "inverse", *(link.low >= 0 for link in self._links.values()))
+        return Formula(what, function, len(positive), positive)
+
+    @property
+    def _examination(self) -> Examination:
+        return Examination(self._distribution, self._links)
 
     @float64
-    def _examine(self) -> str | None:
-        """Refuse what is plainly no lifetime distribution, and find the parameter that scales."""
-        times = np.exp(np.linspace(-30, 30, 121))
-        log_survival = jax.jit(self._distribution.log_survival)
-        curve = np.asarray(log_survival(times, list(self._start.values())))
-        curve = curve[~np.isnan(curve)]
-        where = f"Family {self.name!r} at {self._start}"
-        hint = f"Check the sign of {self._distribution.form}, and that it is the form you meant."
-        if len(curve) < 2:
-            raise InputError(f"{where} gives NaN at every time. {hint} Check bounds and start too.")
-        finite = curve[np.isfinite(curve)]
-        if np.any(np.diff(finite) > 1e-6 * (1 + np.abs(finite[1:]))):
-            raise InputError(f"{where} has a survival function that rises with time. {hint}")
-        if curve.max() > 1e-6 or curve.max() == curve.min():
-            raise InputError(f"{where} has a survival function above 1, or constant. {hint}")
-        if "scale" in self.parameters:
-            if not self._stretches("scale", log_survival):
-                raise InputError(
-                    f"In family {self.name!r}, `scale` must be positive and enter only as "
-                    "t / scale. Give the parameter another name if it means something else."
-                )
-            return "scale"
-        return "lam" if "lam" in self.parameters and self._stretches("lam", log_survival) else None
-
-    def _stretches(self, name: str, log_survival: Function) -> bool:
-        """Whether changing `name` does nothing but stretch time."""
-        if self._links[name] != POSITIVE:
-            return False
-        links = self._links.items()
-        values = {k: float(link.bounded(link.free(self._start[k]) + 0.3)) for k, link in links}
-        power = 1.0 if name == "scale" else float(jax.jit(self._power)(values))
-        times = np.exp(np.linspace(-3, 3, 121))
-        base = np.asarray(log_survival(times, list({**values, name: 1.0}.values())))
-        moved = log_survival(times * 1.7**power, list({**values, name: 1.7}.values()))
-        body = (base < -1e-4) & (base > -10)
-        return bool(body.any() and np.allclose(np.asarray(moved)[body], base[body], rtol=1e-7))
+    @np.errstate(all="ignore")
+    def _examine(self, given: Mapping[str, float]) -> Scaling:
+        """Refuse what is plainly no lifetime distribution, and find what scales its time."""
+        examination, form = self._examination, self._distribution.form
+        starts = [self._start, *(examination.nudged(self._start, x, given) for x in (0.3, -0.23))]
+        sound = next((start for start in starts if not examination.shape_fault(start)), None)
+        if sound is None:
+            raise InputError(
+                f"Family {self.name!r} at {show_levels(self._start)} "
+                f"{examination.shape_fault(self._start)}. If it holds only for some times, give "
+                f"them as in support=(0, 1). Otherwise check the sign of {form}, that it is the "
+                "form you meant, and the bounds and start."
+            )
+        self._start = sound
+        scaling = examination.scaling(sound)
+        if scaling.carrier == "scale" and scaling.power != 1:
+            raise InputError(
+                f"In family {self.name!r}, `scale` stretches time but not as t / scale. Give the "
+                "parameter another name if it is a rate."
+            )
+        return scaling
 
     def _power(self, values: Mapping[str, Array]) -> Array:
-        """The power of `lam` that acts as the scale of time."""
+        """The power of the carrier that acts as the scale of time."""
+        if self._scaling.power is not None:
+            return self._scaling.power
+        row = [1.0 if name == self._carrier else values[name] for name in self.parameters]
+        return power_by_autodiff(self._distribution, row, self.parameters.index(str(self._carrier)))
 
-        def log_survival(t: Array, lam: Array) -> Array:
-            row = [lam if name == "lam" else values[name] for name in self.parameters]
-            return self._distribution.log_survival(t, row)
+    @np.errstate(all="ignore")
+    def _fault(self, row: list[Array]) -> str | None:
+        """Why the family is no distribution at these values of its parameters, if it is not."""
+        if self._vetted or traced(row):
+            return None
+        point = dict(zip(self.parameters, map(float, row), strict=True))
+        if fault := self._examination.shape_fault(point):
+            return f"family {self.name!r} {fault}. Check its formula, bounds= and support=."
+        fault = self._examination.closed_form_fault(point)
+        return fault and f"family {self.name!r} {fault}. Run ja.check_family on it."
 
-        by_time, by_lam = jax.grad(log_survival, (0, 1))(jnp.ones(()), jnp.ones(()))
-        return -by_lam / by_time
+    @np.errstate(all="ignore")
+    def _dead_at_zero(self, row: list[Array]) -> float:
+        """The share of units that the family gives a life of 0 or less."""
+        if self._vetted or traced(row):
+            return 0.0
+        return self._examination.dead_at_zero(dict(zip(self.parameters, row, strict=True)))
 
     @functools.cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -150,6 +167,36 @@ def _parameter_names(what: str, function: Function) -> tuple[str, ...]:
             "as in `lambda t, scale, shape: ...`."
         )
     return tuple(argument.name for argument in arguments[1:])
+
+
+def _support(what: str, given: Ends | Function, names: tuple[str, ...]) -> tuple[Formula, Formula]:
+    """Each end of the support, as a function of all the parameters."""
+    wanted = list(inspect.signature(given).parameters) if callable(given) else []
+    for name in wanted:
+        if name not in names:
+            raise unknown(f"parameter in the {what}:", name, names)
+
+    def end(index: int, *values: Array) -> Array:
+        named = dict(zip(names, values, strict=True))
+        ends = given(*(named[name] for name in wanted)) if callable(given) else given
+        if not isinstance(ends, tuple | list) or len(ends) != 2:
+            raise InputError(
+                f"The {what} must be (low, high), or a function of parameters that returns them, "
+                "as in `lambda g: (g, None)`."
+            )
+        low, high = map(_end, [f"An end of the {what}"] * 2, ends, (-math.inf, math.inf))
+        if not traced(low, high) and not max(low, 0) < high:
+            raise InputError(f"The {what} must have low < high, and high above 0; got {ends}.")
+        return (low, high)[index]
+
+    low, high = (Formula(f"The {what}", functools.partial(end, i), len(names)) for i in (0, 1))
+    return low, high
+
+
+def _end(what: str, value: Any, open_end: float) -> Array:
+    if traced(value):
+        return value
+    return open_end if value is None or value == open_end else scalar(what, value)
 
 
 def _starting_values(links: Mapping[str, Link], start: Mapping[str, float]) -> dict[str, float]:

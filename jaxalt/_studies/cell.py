@@ -33,6 +33,7 @@ class Cell:
     links: dict[str, Link]
     truth: dict[str, float]
     arrays: Arrays
+    notes: list[str] = dataclasses.field(default_factory=list)
 
     @property
     def parameters(self) -> list[str]:

@@ -1,45 +1,77 @@
 """A folder that holds a study's finished blocks, so that it can resume or grow."""
 
+import contextlib
 import json
 import re
+import time
+import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxalt._display.report import FilePath
 from jaxalt._display.tables import json_text
-from jaxalt._errors import InputError
+from jaxalt._display.writing import FilePath, require_room
+from jaxalt._errors import InputError, warn
 from jaxalt._formats import storage
 from jaxalt._numerics.precision import Array
 from jaxalt._studies.cell import Arrays, Cell
+from jaxalt._studies.identity import TRACER
+
+
+def prepare(folder: FilePath) -> None:
+    """Make the folder if need be, and refuse one that holds anything but a checkpoint."""
+    path = Path(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the checkpoint folder {folder}: {error.strerror}.") from None
+    names = [each.name for each in path.iterdir() if not each.name.startswith(".")]
+    if not (path / "manifest.json").exists():
+        if names:
+            raise InputError(f"{folder} is not empty and is not a checkpoint. Use a new folder.")
+        require_room(path, folder)
+
+
+def _same_results(old: Array, new: Array) -> bool:
+    """Whether two probes agree on each quantity's own scale, where both have an estimate."""
+    both = ~(np.isnan(old) | np.isnan(new))
+    size = np.max(np.abs(old), axis=0, where=np.isfinite(old), initial=0.0)
+    close: Array = np.isclose(new, old, rtol=1e-6, atol=1e-8 * size)
+    return bool(close[both].all() and 2 * both.sum() >= (~(np.isnan(old) & np.isnan(new))).sum())
 
 
 class Checkpoint:
     """`manifest.json` says which study this is, and each block is a file of its own.
 
-    A description only names a user's functions, so the manifest also keeps a `probe` of each
-    cell: a few results that any change to those functions would change.
+    A description only names a user's functions, so the manifest also has their `identities`.
+    Another version of JAX traces them differently, and version 1 of the format lacks them. Only
+    then does a `probe` of each cell decide: a few results, which a change is likely to change.
     """
 
-    def __init__(self, folder: FilePath, cells: Sequence[Cell], probes: Sequence[Array]) -> None:
-        self._folder = Path(folder)
+    def __init__(
+        self,
+        folder: FilePath,
+        cells: Sequence[Cell],
+        identities: Sequence[str],
+        probes: Sequence[Array],
+    ) -> None:
+        self._folder, self._warned = Path(folder), False
         manifest = self._folder / "manifest.json"
-        content = json.loads(json_text({"settings": [c.setting for c in cells], "probes": probes}))
-        if manifest.exists():
-            with storage.reading(manifest, "checkpoint") as (_, stored, _):
-                self._compare(stored, content)
-            return
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot make the checkpoint folder {folder}: {error.strerror}."
-            ) from None
-        if any(not path.name.startswith(".") for path in self._folder.iterdir()):
-            raise InputError(f"{folder} is not empty and is not a checkpoint. Use a new folder.")
-        storage.write(manifest, "checkpoint", content)
+        content = {"settings": [c.setting for c in cells], "identities": identities}
+        content = json.loads(json_text({**content, "tracer": TRACER, "probes": probes}))
+        if not manifest.exists():
+            # Of studies that start together one writes this, and all then compare with it.
+            with contextlib.suppress(FileExistsError):
+                named = {"study": uuid.uuid4().hex, **content}
+                storage.write(manifest, "checkpoint", named, only_new=True)
+        for _ in range(50):
+            if not manifest.stat().st_size:
+                time.sleep(0.02)
+        with storage.reading(manifest, "checkpoint") as (_, stored, _):
+            self._compare(stored, content)
+            self._study = stored.get("study")
 
     def _compare(self, stored: dict[str, Any], content: dict[str, Any]) -> None:
         difference = None
@@ -48,9 +80,11 @@ class Checkpoint:
         else:
             pairs = zip(stored["settings"], content["settings"], strict=True)
             difference = next((key for a, b in pairs for key in a if a[key] != b[key]), None)
-        if not difference:
+        if not difference and stored.get("identities") != content["identities"]:
             old, new = (np.array(each["probes"], float) for each in (stored, content))
-            if not np.allclose(old, new, rtol=1e-5, atol=1e-8, equal_nan=True):
+            if stored.get("tracer") == TRACER:
+                difference = "code: a family, law or function of yours has changed"
+            elif not all(map(_same_results, old, new)):
                 difference = "first results, so a family or function has changed"
         if difference:
             raise InputError(
@@ -66,7 +100,9 @@ class Checkpoint:
             if match and (first := int(match[1])) < total:
                 stored.append((first, last := min(int(match[2]), total)))
                 try:
-                    with storage.reading(path, "checkpoint") as (_, _, block):
+                    with storage.reading(path, "checkpoint") as (_, header, block):
+                        if header.get("study") != self._study:
+                            raise InputError(f"{path} is a block of a different study.")
                         for name, array in arrays.items():
                             array[first:last] = block[name][: last - first]
                 except InputError as error:
@@ -75,7 +111,18 @@ class Checkpoint:
         for first, last in [*sorted(stored), (total, total)]:
             missing += [(reached, first)] if first > reached else []
             reached = max(reached, last)
+        if missing:
+            require_room(self._folder, self._folder)
         return missing
 
     def store(self, index: int, first: int, last: int, block: Arrays) -> None:
-        storage.write(self._folder / f"cell{index}_{first}_{last}.npz", "checkpoint", {}, block)
+        """Keep a block. If that fails the study goes on, since its results are in memory too."""
+        path = self._folder / f"cell{index}_{first}_{last}.npz"
+        try:
+            storage.write(path, "checkpoint", {"study": self._study}, block)
+        except (OSError, InputError) as error:
+            if not self._warned:
+                warn(
+                    f"The checkpoint lacks some blocks, which a resumed study would rerun: {error}"
+                )
+            self._warned = True

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt._display.report import FilePath, Report, Section
+from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table, show_levels
+from jaxalt._display.writing import FilePath
 from jaxalt._engine.delta import WALD_METHODS
 from jaxalt._errors import InputError, Status, choice, probability
 from jaxalt._formats import storage
@@ -94,10 +95,20 @@ class Study(Report):
         """The mean of `cov` over the replicates that have an estimate."""
         return mean_covariance(self._cell)
 
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the table should know, such as that it depends on where fits start."""
+        return [
+            f"{show_levels(cell.labels)}: {note}" if len(self._cells) > 1 else note
+            for cell in self._cells
+            for note in cell.notes
+        ]
+
     def save(self, path: FilePath) -> None:
         """Write every replicate to a NumPy archive (.npz) without pickle, for `ja.load`."""
         cells = [
             {"labels": cell.labels, "setting": cell.setting, "truth": cell.truth}
+            | ({"notes": cell.notes} if cell.notes else {})
             | {"links": {name: dataclasses.asdict(link) for name, link in cell.links.items()}}
             for cell in self._cells
         ]
@@ -128,7 +139,7 @@ class Study(Report):
             | {"mean_cov": mean_covariance(cell)}
             for cell in self._cells
         ]
-        return {"cells": cells}
+        return {"cells": cells, "notes": self.notes}
 
     def _sections(
         self, *, levels: Sequence[float] = _LEVELS, method: str = "wald"
@@ -153,6 +164,7 @@ class Study(Report):
             table.select([*keys, *(f"{k}_mcse" for k in errors)], "Monte Carlo standard errors"),
             Table(covariances, "Mean estimated covariance matrix", 4),
             *self._losses(table),
+            "\n".join(self.notes),
         ]
 
     def _losses(self, table: Table) -> list[Section]:
@@ -177,5 +189,6 @@ def restore(content: Mapping[str, Any], arrays: Arrays) -> Study:
             k: math.nan if value is None else float(value) for k, value in cell["truth"].items()
         }
         own = {name: arrays[f"{index}_{name}"] for name in blank_arrays(0, 0, 0)}
-        cells.append(Cell(cell["labels"], cell["setting"], links, truth, own))
+        notes = list(map(str, cell.get("notes", ())))
+        cells.append(Cell(cell["labels"], cell["setting"], links, truth, own, notes))
     return Study(content["title"], cells)

@@ -2,25 +2,27 @@
 
 import contextlib
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxalt._display.report import FilePath
+from jaxalt._display.writing import FilePath
 from jaxalt._engine.blocks import Job
-from jaxalt._engine.scheduling import default_threads, run_locally, run_on, split
+from jaxalt._engine.scheduling import Block, default_threads, run_locally, run_on, split
 from jaxalt._engine.sources import checked_replicate, simulated
-from jaxalt._errors import InputError, expect, whole
+from jaxalt._errors import InputError, expect, warn, whole
 from jaxalt._formats.description import describe
+from jaxalt._model import doubts
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective, expect_model, require_model
 from jaxalt._model.targets import Target
-from jaxalt._numerics.memory import require_memory
+from jaxalt._numerics.machine import require_memory
 from jaxalt._numerics.precision import Array, float64
-from jaxalt._studies import setup
+from jaxalt._studies import audit, setup
 from jaxalt._studies.cell import Cell, blank_arrays
-from jaxalt._studies.checkpoint import Checkpoint
+from jaxalt._studies.checkpoint import Checkpoint, prepare
+from jaxalt._studies.identity import identity
 from jaxalt._studies.result import Study
 
 
@@ -58,7 +60,8 @@ def study(
         fit_model: The model to fit, if it is not `model`.
         truth: True values by name, for quantities of `fit_model` that `model` does not define.
         multistart: Search every replicate from many starts, as `fit` does. By default only those
-            that do not converge from the true values are.
+            that do not converge from the true values are, and the study's `notes` say if a
+            sample of the rest shows that this matters.
         checkpoint: A folder in which to keep finished blocks. Run the same study again to resume
             it, or with more replicates to extend it.
         executor: A Dask client on which to run the blocks.
@@ -89,6 +92,8 @@ def study(
         simulated(model, theta, each, seed, fitted=fitted, capacity=room)
         for (_, theta), ((_, each), room) in grid
     ]
+    if checkpoint is not None:
+        prepare(checkpoint)
     links = {**fitted._links, **{k: query.link for k, query in zip(targets, queries, strict=True)}}
     common = {"model": model, "fit_model": fitted, "seed": seed, "multistart": multistart}
     cells, tasks = [], []
@@ -96,13 +101,25 @@ def study(
         named = dict(zip(model.parameters, theta, strict=True))
         setting = describe({**common, "params": named, "plan": each, "targets": [*targets.items()]})
         true = setup.true_values(model, fitted, theta, targets, truth or {})
-        cells.append(
-            Cell(label | plan_label, setting, links, true, blank_arrays(replicates, *shape))
-        )
+        arrays, notes = blank_arrays(replicates, *shape), doubts.about_plan(model, theta, each)
+        cells.append(Cell(label | plan_label, setting, links, true, arrays, notes))
         guess = setup.first_guess(model, fitted, theta, each)
         tasks.append(setup.Task(Job(fitted, source, guess, multistart), queries))
 
-    _run(cells, tasks, checkpoint, executor, threads, block_size, progress)
+    for doubt in dict.fromkeys(note for cell in cells for note in cell.notes):
+        warn(doubt)
+
+    def runner(blocks: Iterable[tuple[Any, Block[Any]]]) -> Generator[tuple[Any, Any], None, None]:
+        return run_locally(blocks, threads) if executor is None else run_on(executor, blocks)
+
+    sizes = [block_size or task.job.block_size(replicates, threads) for task in tasks]
+    with _progress_bar(replicates * len(cells), progress) as advance:
+        # Probing also compiles each kernel once, before several threads ask for it together.
+        probes = [_probe(task) for task in tasks if checkpoint is not None or executor is None]
+        identities = [] if checkpoint is None else list(map(identity, tasks))
+        kept = None if checkpoint is None else Checkpoint(checkpoint, cells, identities, probes)
+        _run(cells, tasks, sizes, kept, runner, advance)
+    audit.note_other_maxima(cells, tasks, runner)
     fitted_as = "" if fitted == model else f", fitted as {fitted!r}"
     return Study(f"{model!r}{fitted_as}\n{replicates:,} replicates per cell, seed {seed}", cells)
 
@@ -115,33 +132,25 @@ def _probe(task: setup.Task) -> Array:
 def _run(
     cells: list[Cell],
     tasks: list[setup.Task],
-    folder: FilePath | None,
-    executor: Any,
-    threads: int,
-    block_size: int | None,
-    progress: bool,
+    sizes: list[int],
+    checkpoint: Checkpoint | None,
+    runner: audit.Runner,
+    advance: Callable[[int], object],
 ) -> None:
     """Fill the cells' arrays."""
-    replicates = len(cells[0].arrays["status"])
-    with _progress_bar(replicates * len(cells), progress) as advance:
-        # Probing also compiles each kernel once, before several threads ask for it together.
-        probes = [_probe(task) for task in tasks if folder is not None or executor is None]
-        checkpoint = None if folder is None else Checkpoint(folder, cells, probes)
-        blocks = []
-        for index, (cell, task) in enumerate(zip(cells, tasks, strict=True)):
-            size = block_size or task.job.block_size(replicates, threads)
-            missing = checkpoint.restore(index, cell.arrays) if checkpoint else [(0, replicates)]
-            advance(replicates - sum(last - first for first, last in missing))
-            ranges = [block for gap in missing for block in split(*gap, size)]
-            blocks += [((index, *block), (task.run, *block)) for block in ranges]
-        results = run_locally(blocks, threads) if executor is None else run_on(executor, blocks)
-        with contextlib.closing(results):
-            for (index, first, last), block in results:
-                for name, array in cells[index].arrays.items():
-                    array[first:last] = block[name]
-                if checkpoint:
-                    checkpoint.store(index, first, last, block)
-                advance(last - first)
+    replicates, blocks = len(cells[0].arrays["status"]), []
+    for index, (cell, task, size) in enumerate(zip(cells, tasks, sizes, strict=True)):
+        missing = checkpoint.restore(index, cell.arrays) if checkpoint else [(0, replicates)]
+        advance(replicates - sum(last - first for first, last in missing))
+        ranges = [block for gap in missing for block in split(*gap, size)]
+        blocks += [((index, *block), (task.run, *block)) for block in ranges]
+    with contextlib.closing(runner(blocks)) as results:
+        for (index, first, last), block in results:
+            for name, array in cells[index].arrays.items():
+                array[first:last] = block[name]
+            if checkpoint:
+                checkpoint.store(index, first, last, block)
+            advance(last - first)
 
 
 @contextlib.contextmanager

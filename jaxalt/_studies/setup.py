@@ -15,6 +15,7 @@ from jaxalt._model.custom import CustomModel
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import LifeTarget, Query, Target, scalar_query
+from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array, scalar, settings
 from jaxalt._parts.numbers import is_sequence
 from jaxalt._parts.plan import require_plan
@@ -115,12 +116,41 @@ def _means_the_same(model: Objective, fitted: Objective, name: str) -> bool:
     """Whether a parameter of the fitted model is also one of the model that made the data."""
     if not (isinstance(model, Model) and isinstance(fitted, Model)):
         return model == fitted
-    role = fitted._roles()[fitted.parameters.index(name)]
-    same = {
-        "shape": model.family == fitted.family,
-        "slope": model.acceleration == fitted.acceleration,
-    }
-    return same.get(role, all(same.values()))
+    family, law = model.family == fitted.family, model.acceleration == fitted.acceleration
+    if name in fitted._acceleration._slopes:
+        return law
+    if name != fitted._locator and name != fitted.family._carrier:
+        return family
+    # An intercept is relative to any scale that the family keeps besides.
+    kept = [each._constants.get(str(each.family._carrier)) for each in (model, fitted)]
+    return (
+        family
+        and law
+        and model._carrier == fitted._carrier
+        and (not model._has_law or kept[0] == kept[1])
+    )
+
+
+def _true_target(
+    model: Objective, theta: Sequence[float], known: Mapping[str, float], target: Target
+) -> float:
+    """A property of life is the true model's. A function is taken at the true values it reads."""
+    if isinstance(target, str):
+        return known.get(target, math.nan)
+    try:
+        if isinstance(target, LifeTarget):
+            query = scalar_query(model, target)
+        else:
+            formula = Formula(
+                "The target",
+                lambda *x: target(dict(zip(known, x[1:], strict=True))),
+                1 + len(known),
+            )
+            return float(formula(0.0, *known.values()))
+    except InputError:
+        return math.nan
+    linked = delta_once(model, query, np.array(theta), np.eye(len(theta)))
+    return float(linked.natural(query.link)[0][0])
 
 
 def true_values(
@@ -131,25 +161,18 @@ def true_values(
     given: Mapping[str, float],
 ) -> dict[str, float]:
     """What each estimate is measured against: NaN where the true model has no such quantity."""
-    named = model._named(theta)
-    truth = {
-        name: named.get(name, math.nan) if _means_the_same(model, fitted, name) else math.nan
-        for name in fitted.parameters
-    }
-    for name, target in targets.items():
-        # A property of life is the true model's. A function of parameters is the fitted model's.
-        own = isinstance(target, LifeTarget)
-        source, point = (model, theta) if own else (fitted, [truth[k] for k in fitted.parameters])
-        try:
-            query = scalar_query(source, target)
-        except InputError:
-            truth[name] = math.nan
-        else:
-            linked = delta_once(source, query, np.array(point), np.eye(len(point)))
-            truth[name] = float(linked.natural(query.link)[0][0])
     expect("truth", given, Mapping, "a dict of true values by name")
-    for name, value in given.items():
-        if name not in truth:
-            raise unknown("quantity in truth", name, truth)
-        truth[name] = scalar(f"The true {name!r}", value)
-    return truth
+    for name in given:
+        if name not in (*fitted.parameters, *targets):
+            raise unknown("quantity in truth", name, [*fitted.parameters, *targets])
+    stated = {name: scalar(f"The true {name!r}", value) for name, value in given.items()}
+    named = model._named(theta)
+    # The true values of what the fitted model holds fixed are the true model's too.
+    known = {
+        name: stated[name] if name in stated else named[name]
+        for name in (*fitted._constants, *fitted.parameters)
+        if name in stated or (name in named and _means_the_same(model, fitted, name))
+    }
+    truth = {name: known.get(name, math.nan) for name in fitted.parameters}
+    truth |= {name: _true_target(model, theta, known, each) for name, each in targets.items()}
+    return truth | stated

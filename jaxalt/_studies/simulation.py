@@ -6,7 +6,8 @@ import numpy as np
 
 from jaxalt._engine.simulator import MARGIN, Outcome, run_test
 from jaxalt._engine.sources import Simulated, UserSimulated, checked_replicate, simulated
-from jaxalt._errors import InputError
+from jaxalt._errors import InputError, warn
+from jaxalt._model import doubts
 from jaxalt._model.objective import Objective, Params, expect_model
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array, float64
@@ -40,7 +41,8 @@ def _group_rows(source: Simulated, outcome: Outcome, group: int) -> tuple[Array,
     time, left = outcome.time[group][failed], layout.units[group, 0] - failed.sum()
     if not np.all((time > 0) & (time < np.inf)):
         raise InputError(
-            "At these parameters, some simulated lives are beyond the range of floats."
+            "At these parameters, some simulated lives are not positive, are beyond the range of "
+            "floats, or cannot be found from the family's function."
         )
     if layout.inspections is not None:
         upper = np.unique(layout.inspections[group])
@@ -86,6 +88,8 @@ def simulate(
     returns whatever its simulator does.
     """
     expect_model(model)
-    source = simulated(model, model._vector(params), plan, seed)
+    source = simulated(model, theta := model._vector(params), plan, seed)
+    for doubt in doubts.about_plan(model, theta, plan):
+        warn(doubt)
     drawn = _draw(source, checked_replicate(replicate))
     return _data(source, _tied(drawn), plan) if isinstance(source, Simulated) else drawn

@@ -14,7 +14,7 @@ from jaxalt._parts.plan import Plan
 from jaxalt._studies.result import Study
 from jaxalt._studies.running import study
 from jaxalt._studies.statistics import sample_variance
-from jaxalt.design._criteria import Variance
+from jaxalt.design._criteria import Variance, quantities
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -29,7 +29,8 @@ class Check(Report):
 
     def _sections(self) -> list[Section]:
         lost = any(row["used"] < row["replicates"] for row in self._rows)
-        return [self._table(), "Replicates without an estimate are left out." if lost else ""]
+        notes = ["Replicates without an estimate are left out."] * lost + self.study.notes
+        return [self._table(), "\n".join(notes)]
 
 
 def check(
@@ -49,12 +50,13 @@ def check(
     result = study(model, sets if len(sets) > 1 else sets[0], plan, targets=targets, **options)
     rows = []
     for cell, variances in zip(result.cells, asymptotic, strict=True):
-        for name, term, expected in zip(names, terms, variances.tolist(), strict=True):
+        columns = names, terms, quantities(terms), variances.tolist()
+        for name, term, quantity, expected in zip(*columns, strict=True):
             with np.errstate(all="ignore"):
                 estimates = np.log(cell.estimates[name]) if term.log else cell.estimates[name]
             used = estimates[np.isfinite(estimates)]
             variance, error = sample_variance(used)
-            row = {**cell._cell.labels, "quantity": term._quantity, "asymptotic": expected}
+            row = {**cell._cell.labels, "quantity": quantity, "asymptotic": expected}
             row |= {"simulated": variance, "simulated_mcse": error, "ratio": variance / expected}
             rows.append(row | {"replicates": len(estimates), "used": len(used)})
     return Check(result, rows)

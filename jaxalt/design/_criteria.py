@@ -91,6 +91,12 @@ class WeightedSum(Criterion):
         return list(zip(self.weights, self.variances, strict=True))
 
 
+def quantities(terms: Sequence[Variance]) -> list[str]:
+    """A name for each term. Those that would read the same are told apart by their place."""
+    names = [term._quantity for term in terms]
+    return [k if names.count(k) == 1 else f"{k} (term {i})" for i, k in enumerate(names, 1)]
+
+
 def checked_weights(weights: Any, count: int) -> Array:
     """`count` weights, equal if none are given."""
     array = np.ones(count) if weights is None else floats("weights", weights)

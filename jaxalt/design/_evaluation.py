@@ -1,28 +1,34 @@
 """The information and precision of a plan whose numbers are all given."""
 
+import functools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._engine.delta import critical_value
-from jaxalt._engine.information import Expectation, expect
-from jaxalt._errors import InputError, probability
-from jaxalt._model import domain
+from jaxalt._engine.information import DOUBTFUL, USELESS, Expectation, expect
+from jaxalt._errors import InputError, probability, warn
+from jaxalt._model import domain, doubts
 from jaxalt._model.model import Model, require_life_model
 from jaxalt._model.objective import Params, require_model
 from jaxalt._model.targets import Target
 from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
+from jaxalt._numerics.primitives import forward_only
 from jaxalt._parts.plan import Plan, require_plan
-from jaxalt._parts.profiles import Ramp
 from jaxalt._parts.stops import limits_of
 from jaxalt.design._criteria import Criterion, Goal, Variance, goal_of
+from jaxalt.design._fitness import levels_in
+
+T = TypeVar("T")
 
 _OUT_OF_RANGE = (
     "The expected information cannot be computed: at these planning values either no unit fails "
-    "in time, some never fail, or lives lie beyond the range of floats."
+    "in time, some never fail or fail at time 0, or lives lie where the family is not defined or "
+    "beyond the range of floats."
 )
 
 
@@ -45,6 +51,43 @@ _expect = jax.jit(expect, static_argnums=0)
 _verdict = jax.jit(verdict_of, static_argnums=0)
 
 
+def _differentiable(function: Callable[..., T], model: Model, *args: object) -> T:
+    """`function(model, *args)`, in a form that the caller's `jax.grad` can pass through."""
+    own = functools.partial(function, model)
+    result: T = concrete((forward_only(own) if traced(args) else own)(*args))
+    return result
+
+
+def _checked(expected: Expectation, value: Array) -> Array:
+    """A traced `value`, which can carry no warning, or NaN if it is far enough off to need one."""
+    return value * jnp.where(jnp.any(expected.errors > 10 * DOUBTFUL), jnp.nan, 1.0)
+
+
+def _without_information(model: Model, expected: Expectation) -> InputError:
+    if not (lost := expected.errors > USELESS).any():
+        return InputError(_OUT_OF_RANGE)
+    names = ", ".join(name for name, bad in zip(model.parameters, lost, strict=True) if bad)
+    if np.isinf(expected.errors).any():
+        return InputError(
+            f"The expected information about {names} is infinite, since that moves an end of the "
+            "support at which the density does not vanish fast enough. Large-sample variances do "
+            "not apply. Stop the test before that end, use inspections, or hold it with fixed=."
+        )
+    return InputError(
+        f"The expected information about {names} is infinite, or its integral does not converge. "
+        "That happens when a parameter moves a jump in the density or an end of its support, and "
+        "then large-sample variances do not apply. Use inspections, or hold it with fixed=."
+    )
+
+
+def doubts_about(model: Model, theta: Array, plan: Plan, errors: Array) -> list[str]:
+    """Reasons to distrust a plan's information, given its quadrature's `errors`."""
+    found = doubts.about_plan(model, list(theta), plan)
+    if DOUBTFUL < (error := np.max(errors)) <= USELESS:
+        found.append(f"The expected information is accurate only to about {error:.1g} of its size.")
+    return found
+
+
 def checked_model(model: Any, plan: Plan) -> Model:
     """`model`, checked to be one that can follow `plan`."""
     life = require_life_model("Design, which works out the expected information,", model)
@@ -61,9 +104,9 @@ def vector(model: Model, params: Params) -> Array:
 
 def unusable(model: Model, plan: Plan, verdict: Verdict) -> InputError:
     """Why a plan has no finite criterion."""
-    information, failures, _ = verdict.expected
+    information, failures, *_ = verdict.expected
     if np.isnan(information).any():
-        return InputError(_OUT_OF_RANGE)
+        return _without_information(model, verdict.expected)
     if np.isnan(verdict.log_value):
         return InputError(
             "At these planning values the criterion's target is infinite, does not depend on the "
@@ -71,8 +114,7 @@ def unusable(model: Model, plan: Plan, verdict: Verdict) -> InputError:
         )
     start = "This plan cannot identify the model."
     stresses, profiles = model._acceleration.stresses, plan._profiles
-    if stresses and not any(isinstance(profile, Ramp) for profile in profiles):
-        levels = {k: np.concatenate([p.levels[k] for p in profiles]) for k in stresses}
+    if levels := levels_in(model, plan):
         if problem := model._confounded(levels):
             return InputError(f"{start} {problem} Add a level, or hold it with fixed=.")
         expected = np.concatenate(
@@ -95,10 +137,14 @@ def unusable(model: Model, plan: Plan, verdict: Verdict) -> InputError:
 def information(model: Model, params: Params, plan: Plan) -> Any:
     """The expected information of all the plan's units, in the order of `model.parameters`."""
     model = checked_model(model, require_plan(plan))
-    matrix = concrete(_expect(model, vector(model, params), plan).information)
-    if not traced(matrix) and np.isnan(matrix).any():
-        raise InputError(_OUT_OF_RANGE)
-    return matrix
+    expected = _differentiable(_expect, model, theta := vector(model, params), plan)
+    if traced(expected):
+        return _checked(expected, expected.information)
+    for doubt in doubts_about(model, theta, plan, expected.errors):
+        warn(doubt)
+    if np.isnan(expected.information).any():
+        raise _without_information(model, expected)
+    return expected.information
 
 
 @float64
@@ -108,9 +154,16 @@ def evaluate(model: Model, params: Params, plan: Plan, criterion: Criterion) -> 
     A plan that cannot identify the model raises `InputError`, or gives inf if it is traced.
     """
     model = checked_model(model, require_plan(plan))
-    verdict = concrete(_verdict(model, goal_of(model, criterion), vector(model, params), plan))
+    return value_of(model, goal_of(model, criterion), vector(model, params), plan)
+
+
+def value_of(model: Model, goal: Goal, theta: Array, plan: Plan) -> Any:
+    """`evaluate`, for arguments that are checked."""
+    verdict = _differentiable(_verdict, model, goal, theta, plan)
     if traced(verdict):
-        return jnp.exp(verdict.log_value)
+        return _checked(verdict.expected, jnp.exp(verdict.log_value))
+    for doubt in doubts_about(model, theta, plan, verdict.expected.errors):
+        warn(doubt)
     if not math.isfinite(verdict.log_value):
         raise unusable(model, plan, verdict)
     return math.exp(verdict.log_value)

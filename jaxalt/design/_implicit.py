@@ -23,7 +23,7 @@ def _linearise(model: Model, goal: Goal, space: Space, aim: Aim, point: Array) -
         return value + aim.multipliers[0] @ shortfall, (value, shortfall, reading.numbers)
 
     def first_order(point: Array) -> tuple[Array, ...]:
-        gradient, outputs = jax.grad(lagrangian, has_aux=True)(point)
+        gradient, outputs = jax.jacfwd(lagrangian, has_aux=True)(point)
         return gradient, *outputs
 
     return jax.jacfwd(first_order)(jnp.asarray(point))

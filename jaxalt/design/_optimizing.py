@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt._errors import InputError, choice, expect
+from jaxalt._errors import InputError, choice, expect, warn
 from jaxalt._model.model import Model
 from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array, float64, scalar, traced
@@ -61,6 +61,12 @@ def require_usable(search: Search, found: Found) -> None:
     )
 
 
+def _alike(a: Array, b: Array) -> bool:
+    """Whether two plans have the same information, and so differ only in how they are written."""
+    scales = np.sqrt(np.diagonal(a, axis1=-2, axis2=-1))
+    return bool(np.all(np.abs(a - b) < 2e-3 * scales[..., None] * scales[..., None, :]))
+
+
 def design_of(search: Search, criterion: Criterion, found: Found, weights: Array) -> Design:
     """The best of what was found, moved onto any face that it is next to."""
     require_usable(search, found)
@@ -74,10 +80,13 @@ def design_of(search: Search, criterion: Criterion, found: Found, weights: Array
         if search.value(aim, there)[0] < found.value[0] + 1e-6 and space.allows(there.numbers[0]):
             point, reading = moved, take(there, 0)
             break
-    others, seen = [], [found.value[0]]
-    for value, numbers in zip(found.value, found.reading.numbers, strict=True):
-        if seen[-1] + 1e-6 < value < seen[0] + math.log(10):
-            seen.append(value)
+    others, seen = [], [0]
+    informations = found.reading.verdict.expected.information
+    for index, (value, numbers) in enumerate(zip(found.value, found.reading.numbers, strict=True)):
+        if found.value[seen[-1]] + 1e-6 < value < found.value[0] + math.log(10) and not any(
+            _alike(informations[index], informations[other]) for other in seen
+        ):
+            seen.append(index)
             others.append(({k: float(numbers[i]) for i, k in space.names.items()}, math.exp(value)))
     return Design(search, criterion, point, faces, aim, reading, weights, others)
 
@@ -136,4 +145,7 @@ def _design(
             require_usable(search, found)
             offsets[index] = found.value[0]
     [found] = search.run(search.aims(thetas[None], weights, offsets))
-    return design_of(search, criterion, found, weights / weights.sum())
+    design = design_of(search, criterion, found, weights / weights.sum())
+    for doubt in design.warnings:
+        warn(doubt)
+    return design

@@ -14,11 +14,12 @@ from jaxalt._formats.description import describe
 from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array, float64
 from jaxalt._parts.numbers import nearest_whole
-from jaxalt._parts.plan import Plan
+from jaxalt._parts.plan import Plan, require_plan
 from jaxalt._parts.stops import Later, Progressive, limits_of
 from jaxalt.design._check import Check, check
-from jaxalt.design._criteria import Criterion, Variance
-from jaxalt.design._evaluation import evaluate
+from jaxalt.design._criteria import Criterion, Variance, quantities
+from jaxalt.design._evaluation import checked_model, doubts_about, value_of
+from jaxalt.design._fitness import why_unfit
 from jaxalt.design._implicit import optimum_derivatives
 from jaxalt.design._search import SLACK, Aim, Reading, Search
 from jaxalt.design._stages import chance_of_empty_stage, stage_rows
@@ -92,7 +93,20 @@ class Design(Report):
     def se(self) -> dict[str, float]:
         """The standard error to expect for each of the criterion's targets, or each parameter."""
         errors = np.sqrt(self._mean(self._reading.verdict.variances)).tolist()
-        return {term._quantity: se for term, se in zip(self._terms, errors, strict=True)}
+        return dict(zip(quantities(self._terms), errors, strict=True))
+
+    @functools.cached_property
+    @float64
+    def warnings(self) -> list[str]:
+        """Reasons not to run or trust the plan, such as that its data could not be fitted."""
+        model, expected = self._search.model, self._reading.verdict.expected
+        pairs = zip(self._thetas, expected.errors, strict=True)
+        found = [
+            x for theta, errors in pairs for x in doubts_about(model, theta, self.plan, errors)
+        ]
+        numbers = self._reading.numbers
+        unfit = why_unfit(model, self._search.space, numbers, self._thetas, expected.information)
+        return list(dict.fromkeys(filter(None, [unfit, *found])))
 
     @property
     def expected_failures(self) -> list[float]:
@@ -114,10 +128,11 @@ class Design(Report):
         """The chance that some stage or group sees no failure, which often leaves no estimate."""
         return self._empty[0]
 
+    @float64
     def efficiency(self, plan: Plan) -> float:
         """The efficiency of another plan, per unit: at 0.8, it needs 1 / 0.8 times the units."""
-        model = self._search.model
-        values = [evaluate(model, model._named(x), plan, self.criterion) for x in self._thetas]
+        model = checked_model(self._search.model, require_plan(plan))
+        values = [value_of(model, self._search.goal, theta, plan) for theta in self._thetas]
         ratios = np.array(values) / np.exp(self._aim.offsets[0])
         other = ratios.max() if self._search.worst else self._weights @ ratios
         power = 1 / self.criterion._degree(model)
@@ -162,13 +177,13 @@ class Design(Report):
         )
 
     def _table(self) -> Table:
-        _, failures, starts = self._reading.verdict.expected
+        _, failures, starts, _ = self._reading.verdict.expected
         return Table(stage_rows(self.plan, self._mean(failures), self._mean(starts)), digits=6)
 
     def _facts(self) -> dict[str, Any]:
         names = ("value", "values", "chosen", "at_boundary", "se", "chance_of_empty_stage")
         facts = {"criterion": self.criterion._label, "plan": describe(self.plan)}
-        return facts | {name: getattr(self, name) for name in (*names, "other_optima")}
+        return facts | {name: getattr(self, name) for name in (*names, "other_optima", "warnings")}
 
     def _stop(self, group: int) -> str:
         rule, plan = self.plan._rules[group], self.plan
@@ -222,12 +237,13 @@ class Design(Report):
             label += f" ({'worst' if self._search.worst else 'mean'} of {sets} parameter sets)"
         values = self._mean(self._reading.verdict.values).tolist()
         precision = [
-            {"quantity": term._quantity, "planning value": value, "se": self.se[term._quantity]}
-            for term, value in zip(self._terms, values, strict=True)
+            {"quantity": quantity, "planning value": value, "se": se}
+            for (quantity, se), value in zip(self.se.items(), values, strict=True)
         ]
         heading = [
             repr(self._search.model),
             f"With {self.plan.n} units, the {label} is {self.value:.6g}.",
         ]
         heading += [f"Best plan: {show_levels(self.chosen)}"] if self.chosen else []
-        return ["\n".join(heading), self._table(), Table(precision), "\n".join(self._notes())]
+        texts = ["\n".join(lines) for lines in (heading, self.warnings, self._notes())]
+        return [*texts[:2], self._table(), Table(precision), texts[2]]

@@ -1,7 +1,6 @@
 """The search for the best point of a space: a scan, and then L-BFGS from its best dips."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,8 +10,10 @@ import numpy as np
 
 from jaxalt._engine.lbfgs import minimise
 from jaxalt._engine.scheduling import in_threads
+from jaxalt._errors import warn
 from jaxalt._model.model import Model
-from jaxalt._numerics.compiling import in_batches, kernel, map_first, on_cpu, take
+from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
+from jaxalt._numerics.devices import on_cpu
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.profiles import change_times
 from jaxalt.design._criteria import Goal
@@ -107,7 +108,8 @@ def descend_lanes(model: Model, goal: Goal, space: Space, items: Any, count: Arr
         def merit(angles: Array) -> Array:
             return read(model, goal, space, aim, from_angles(angles), life_span).merit
 
-        end = minimise(merit, angles, _MOST_EVALUATIONS, reach=0.1 if len(angles) == 1 else 0.4)
+        reach = 0.1 if len(angles) == 1 else 0.4
+        end = minimise(merit, angles, _MOST_EVALUATIONS, reach, forward=True)
         return from_angles(end.x), end.settled
 
     return map_first(one, items, count, _lanes())
@@ -229,8 +231,6 @@ class Search:
             own = np.flatnonzero(owners == problem)
             own = own[np.lexsort((reading.shortfall[own].max(axis=(1, 2)), value[own]))]
             if value[own[0]] < np.inf and (not settled[own[0]] or gap[own[0]] > 1e-5):
-                warnings.warn(
-                    "The search stopped early, so the plan may not be the best.", stacklevel=2
-                )
+                warn("The search stopped early, so the plan may not be the best.")
             found.append(take(everything, own))
         return found

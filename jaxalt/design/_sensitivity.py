@@ -2,23 +2,29 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxalt._display.report import Report
+from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table, show_levels
-from jaxalt._errors import InputError
+from jaxalt._errors import InputError, warn
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Params
+from jaxalt._model.targets import LifeTarget
 from jaxalt._numerics.precision import float64
 from jaxalt._parts.numbers import is_sequence
 from jaxalt._parts.plan import Plan
 from jaxalt.design._criteria import Criterion
 from jaxalt.design._evaluation import vector
+from jaxalt.design._fitness import features_in_reach
+from jaxalt.design._holding import holding, swing
 from jaxalt.design._optimizing import design_of, require_free, search_of
 from jaxalt.design._result import Design
+
+_MOST_ROWS = 20_000
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -38,14 +44,34 @@ class Sensitivity(Report):
     designs: list[Design]
     varied: list[str]
     _efficiencies: list[float]
+    _notes: list[str]
+    _held: list[str]
+
+    def _column(self, name: str) -> str:
+        """A parameter's heading. It may have the name of one of the table's own columns."""
+        taken = name in ("value", "efficiency", "at_boundary", "other_optima", *self.base.chosen)
+        return f"{name} (parameter)" if taken else name
+
+    def _sections(self) -> list[Section]:
+        return [self._table(), "\n".join(self._notes)]
+
+    def _facts(self) -> dict[str, Any]:
+        return {"notes": self._notes}
 
     def _table(self) -> Table:
         model = self.base._search.model
-        rows = [
-            {name: float(model._named(each._thetas[0])[name]) for name in self.varied}
-            | {**each.chosen, "value": each.value, "efficiency": efficiency}
+        own = [
+            {**each.chosen, "value": each.value, "efficiency": efficiency}
             | {"at_boundary": bool(each.at_boundary), "other_optima": len(each.other_optima)}
             for each, efficiency in zip(self.designs, self._efficiencies, strict=True)
+        ]
+        rows = [
+            {
+                self._column(k): float(model._named(each._thetas[0])[k])
+                for k in (*self.varied, *self._held)
+            }
+            | row
+            for each, row in zip(self.designs, own, strict=True)
         ]
         base = show_levels(self.base.chosen)
         return Table(rows, f"Best plans, and the efficiency of the base plan ({base})")
@@ -53,6 +79,8 @@ class Sensitivity(Report):
 
 def _changes(grid: Any) -> Sequence[Mapping[str, Any]]:
     if isinstance(grid, Mapping) and grid and all(map(is_sequence, grid.values())):
+        if (size := math.prod(map(len, grid.values()))) > _MOST_ROWS:
+            raise InputError(f"The grid has {size:,} combinations, and may have {_MOST_ROWS:,}.")
         grid = [dict(zip(grid, row, strict=True)) for row in itertools.product(*grid.values())]
     if (
         not isinstance(grid, list | tuple)
@@ -72,6 +100,7 @@ def sensitivity(
     grid: Mapping[str, Sequence[float]] | Sequence[Mapping[str, float]],
     *,
     min_failures: float = 0.0,
+    hold: LifeTarget | Mapping[str, float] | None = None,
 ) -> Sensitivity:
     """Optimise the plan at every point of a grid of planning values, in one batch.
 
@@ -79,11 +108,15 @@ def sensitivity(
         params: The base planning values.
         grid: Values to try by parameter, in every combination; or a list of dicts, each of which
             replaces some of the base values.
+        hold: What is known whatever the grid says: a stress at which the scale of life is, or a
+            target such as a `Quantile`. Each row's intercept is moved to keep it.
     """
     require_free(plan)
     search, changes = search_of(model, plan, criterion, min_failures, False), _changes(grid)
     base = model._named(vector(model, params))
-    aims = search.aims(np.array([[vector(model, {**base, **change})] for change in [{}, *changes]]))
+    thetas = np.array([vector(model, {**base, **change}) for change in [{}, *changes]])
+    thetas = thetas if hold is None else holding(model, hold, thetas)
+    aims = search.aims(thetas[:, None])
     designs = []
     for change, found in zip([{}, *changes], search.run(aims), strict=True):
         try:
@@ -96,4 +129,13 @@ def sensitivity(
     losses = at_base.verdict.log_value[:, 0] - np.log([design.value for design in designs])
     efficiencies = np.exp(-losses / criterion._degree(model))
     varied = list(dict.fromkeys(name for change in changes for name in change))
-    return Sensitivity(designs[0], designs[1:], varied, efficiencies[1:].tolist())
+    notes = [swing(model, features_in_reach(model, search.space, numbers), thetas)]
+    doubted = [(x, each) for x, each in zip([{}, *changes], designs, strict=True) if each.warnings]
+    notes += [
+        f"At {show_levels(x) or 'the base values'}: {each.warnings[0]}" for x, each in doubted
+    ]
+    said = list(filter(None, notes))
+    for note in said[:3]:
+        warn(note)
+    held = [] if hold is None else [str(model._locator)]
+    return Sensitivity(designs[0], designs[1:], varied, efficiencies[1:].tolist(), said, held)

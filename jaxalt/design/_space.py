@@ -212,11 +212,20 @@ class _Filling:
             if isinstance(profile, FailureSteps):
                 bounds = None if isinstance(rule, Later) or self.plan._pooled else last
                 fractions.setdefault(bounds, []).append(profile.fractions)
-        if inspections:
-            # They go with one stop, since a group that stops earlier just misses the later ones.
-            stop = next(iter(times))
-            times[stop].append([i for i in inspections if i != stop])
+        if inspections and inspections[-1] in times:
+            times[inspections[-1]].append(inspections[:-1])
+            inspections = []
+        # A group that stops earlier just misses the later inspections, so they go with the stop
+        # that can be latest, and may run up to whichever is.
+        stops = [stop for stop in times if stop is not None] if inspections else []
+        least = jnp.array([0.0, *(self.low[i] for i in inspections)]).max()
+        latest = jnp.argmax(jnp.array([self.high[i] for i in stops])) if stops else None
+        for place, stop in enumerate(stops):
+            self.low[stop] = jnp.maximum(self.low[stop], jnp.where(latest == place, least, 0.0))
         self._ends(times, jnp.inf, logarithmic)
+        if stops:
+            end = jnp.array([self.numbers[i] for i in stops]).max()
+            self._chain(inspections, 0.0, end, logarithmic)
         self._ends(fractions, 1.0, _linear)
 
 

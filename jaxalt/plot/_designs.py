@@ -49,8 +49,8 @@ def sensitivity(result: Sensitivity, column: str | None = None, *, ax: Any = Non
     column, (first, *others) = choice("column", column or columns[0], columns), result.varied
     lines: dict[str, list[tuple[float, float]]] = {}
     for row in result._table().rows:
-        lines.setdefault(show_levels({k: row[k] for k in others}), []).append(
-            (row[first], row[column])
+        lines.setdefault(show_levels({k: row[result._column(k)] for k in others}), []).append(
+            (row[result._column(first)], row[column])
         )
     ax = axes(ax)
     for name, points in lines.items():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt._display.tables import show, show_levels
-from jaxalt._engine.delta import critical_value
+from jaxalt._engine.delta import critical_value, delta_once
 from jaxalt._errors import InputError, choice, expect, probability
 from jaxalt._fitting.levels import levels_of
 from jaxalt._fitting.residuals import ages, time_scale
@@ -21,7 +21,8 @@ from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening
 
 def _observed(fit: Fit, model: Model, stress: str, at: Mapping[str, float]) -> tuple[Array, ...]:
     """Each row's last level of `stress`, its equivalent time there, and whether it failed."""
-    data = fit.data._take((fit.data.count > 0) & ((fit.data.lower > 0) | (fit.data.status == 1)))
+    data = fit._data
+    data = data._take((data.count > 0) & ((data.lower > 0) | (data.status == 1)))
     failed = data.status == 1
     schedule = data._schedule((stress,))
     time = np.where(failed, data.upper, data.lower)
@@ -97,7 +98,7 @@ def life_stress(
         ax.set_xscale("function", functions=straightening(wide, law))
         ax.set_xlim(wide[0], wide[-1])
     others = show_levels({name: value for name, value in at.items() if name != stress})
-    levels = levels_of(fit.data, stresses)
+    levels = levels_of(fit._data, stresses)
     direct = levels and levels.constant and not others
     title = f"{model.family.name} life against stress" + (f", at {others}" if others else "")
     return finish(ax, stress, "time" if direct else "equivalent time", title)
@@ -108,7 +109,7 @@ def profile(fit: Fit, target: Target, *, level: float = 0.95, ax: Any = None) ->
     """A target's relative profile likelihood, with its Wald approximation and the limits."""
     expect("fit", fit, Fit, "the result of ja.fit")
     query, critical = scalar_query(fit.model, target), critical_value(probability("level", level))
-    path, link = fit._profile(query), query.link
+    path, link = fit._inference.profile(query), query.link
     if not (np.isfinite(path.top.z) and path.se > 0):
         raise InputError(f"{label_of(target)} is infinite or certain here, so it has no profile.")
     limits = [path.limit(critical, sign) for sign in (-1, 1)]
@@ -118,11 +119,12 @@ def profile(fit: Fit, target: Target, *, level: float = 0.95, ax: Any = None) ->
     )
     z, root = np.array([point[:2] for point in path.curve(low, high)]).T
     ax, cutoff = axes(ax), np.exp(-(critical**2) / 2)
-    ax.plot(link.natural(z), np.exp(-(root**2) / 2), color="C0", label="profile")
-    wald = np.exp(-(((z - path.top.z) / path.se) ** 2) / 2)
-    ax.plot(link.natural(z), wald, ":", color="C1", label="Wald approximation")
+    ax.plot(path.natural(z), np.exp(-(root**2) / 2), color="C0", label="profile")
+    linked = delta_once(fit.model, query, fit._theta, fit.cov)
+    wald = np.exp(-(((np.vectorize(path.linked)(z) - linked.z) / linked.se) ** 2) / 2)
+    ax.plot(path.natural(z), wald, ":", color="C1", label="Wald approximation")
     ax.axhline(cutoff, color="black", linewidth=0.8, label=f"{100 * level:g}% cutoff")
-    ends = [link.natural(limit) for limit in limits if np.isfinite(limit)]
+    ends = [path.natural(limit) for limit in limits if np.isfinite(limit)]
     ax.vlines(ends, 0, cutoff, color="black", linewidth=0.8)
     ax.set_ylim(0, 1.05)
     if link == POSITIVE and high - low > 1.5:

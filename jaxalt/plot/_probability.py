@@ -85,7 +85,7 @@ def probability(
         level: The confidence level of the band.
     """
     expect("fit", fit, Fit, "the result of ja.fit")
-    model, data = require_life_model("A probability plot", fit.model), fit.data
+    model, data = require_life_model("A probability plot", fit.model), fit._data
     data, stresses = data._take(data.count > 0), model._acceleration.stresses
     exposure, hazard = ages(model, fit._theta, data)
     levels, time_label = levels_of(data, stresses), "time"

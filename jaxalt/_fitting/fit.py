@@ -1,0 +1,90 @@
+"""Fitting one sample."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxalt._display.tables import show_levels
+from jaxalt._engine.search import Outcome
+from jaxalt._engine.solver import Attempt
+from jaxalt._errors import InputError, Status, warn
+from jaxalt._fitting.diagnosis import diagnose, require_failures
+from jaxalt._fitting.maximum import Problem
+from jaxalt._fitting.result import Fit
+from jaxalt._model import doubts
+from jaxalt._model.model import Model
+from jaxalt._model.objective import Objective, Params, require_model
+from jaxalt._numerics.precision import float64, traced
+from jaxalt._parts.data import Data
+
+
+@float64
+def fit(model: Objective, data: Any, *, start: Params | None = None) -> Fit:
+    """Fit `model` to `data` by maximum likelihood.
+
+    Args:
+        model: A `Model` or `CustomModel`.
+        data: A `Data`, or whatever a `CustomModel`'s log-likelihood takes.
+        start: Parameter values to try besides the solver's own starts. Seldom needed.
+
+    Raises:
+        FitError: There is no valid maximum. Its `status` and message say why.
+    """
+    problem = Problem(require_model(model), model._sample(data))
+    if traced(problem.sample):
+        raise InputError("ja.fit cannot be traced. To fit many samples at once, use ja.study.")
+    if isinstance(data, Data):
+        require_failures(data)
+    known = None
+    if start is not None:
+        known = problem.attempt(np.array([model._vector(start)]), natural=True)
+    outcome = problem.search(known)
+    best = _checked(outcome.best)
+    if best.status != Status.CONVERGED:
+        raise _failure(model, data, best, _checked(outcome.local))
+    warnings = doubts.about_data(model, list(best.theta), data)
+    for doubt in warnings:
+        warn(doubt)
+    return _fit_at(model, data, best, [*warnings, *_remarks(model, outcome)])
+
+
+def _checked(attempt: Attempt) -> Attempt:
+    variances = np.diag(attempt.cov)
+    if attempt.status == Status.CONVERGED and not np.all((variances > 0) & (variances < np.inf)):
+        return attempt._replace(status=Status.NOT_FINITE)
+    return attempt
+
+
+def _named(model: Objective, attempt: Attempt) -> dict[str, float]:
+    return dict(zip(model.parameters, attempt.theta.tolist(), strict=True))
+
+
+def _fit_at(model: Objective, data: Any, attempt: Attempt, notes: list[str]) -> Fit:
+    params = _named(model, attempt)
+    return Fit(model, data, params, attempt.cov, float(attempt.loglik), notes=tuple(notes))
+
+
+def _remarks(model: Objective, outcome: Outcome) -> list[str]:
+    """What is usual for such a family, but should be known."""
+    remarks = []
+    if outcome.highest.loglik > outcome.best.loglik + 1e-6:
+        remarks.append(
+            "This is the highest local maximum. As with most thresholds and mixtures, the "
+            "likelihood is higher still where the density piles up on one failure, as at "
+            f"{show_levels(_named(model, outcome.highest))}."
+        )
+    if isinstance(model, Model) and (dead := model._dead_at_zero(list(outcome.best.theta))):
+        remarks.append(dead)
+    return remarks
+
+
+def _failure(model: Objective, data: Any, best: Attempt, local: Attempt) -> Exception:
+    error = diagnose(model, data, best)
+    if local.status == Status.CONVERGED:
+        beaten = (
+            f"A local maximum of {local.loglik:.6g}, at {show_levels(_named(model, local))}, is "
+            f"beaten by {best.loglik:.6g} at {show_levels(_named(model, best))}."
+        )
+        error.args = (f"{error} {beaten} The error's `local` holds the fit there.",)
+        error.local = _fit_at(model, data, local, [f"This is not the maximum likelihood. {beaten}"])
+    return error

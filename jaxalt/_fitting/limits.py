@@ -1,0 +1,178 @@
+"""Confidence limits for a target of one fit, by each method."""
+
+import dataclasses
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxalt._engine.delta import WALD_METHODS, Linked, critical_value, delta, delta_once
+from jaxalt._errors import warn
+from jaxalt._fitting import bootstrap
+from jaxalt._fitting.estimate import Estimate, studentised
+from jaxalt._fitting.profile import Profile
+from jaxalt._model.model import Model
+from jaxalt._model.objective import Objective
+from jaxalt._model.ramps import ramp_doubt
+from jaxalt._model.targets import (
+    Hazard,
+    Mean,
+    Quantile,
+    Query,
+    Reliability,
+    Target,
+    label_of,
+    query_of,
+)
+from jaxalt._numerics.formula import Formula
+from jaxalt._numerics.links import POSITIVE
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.data import Data
+
+
+class Request(NamedTuple):
+    """The checked options of `Fit.estimate`."""
+
+    level: float
+    method: str
+    side: str
+    plan: Any
+    replicates: int
+    seed: int
+
+    @property
+    def critical(self) -> float:
+        return critical_value(self.level, self.side == "both")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Inference:
+    """A maximum, and the data that gave it."""
+
+    model: Objective
+    data: Any
+    theta: Array
+    cov: Array
+    loglik: float
+    # The latest bootstrap's refits, which serve every target.
+    _refits: dict[Any, Any] = dataclasses.field(default_factory=dict)
+
+    def _delta(self, query: Query) -> Linked:
+        return delta_once(self.model, query, self.theta, self.cov)
+
+    def profile(self, query: Query) -> Profile:
+        sample = self.model._sample(self.data)
+        return Profile(self.model, sample, query, self.theta, self.cov, self.loglik)
+
+    def _profile_limits(
+        self, query: Query, linked: Linked, request: Request
+    ) -> tuple[Array, Array, list[str]]:
+        profiles = [self.profile(query.element(index)) for index in range(len(linked.z))]
+        ends, notes = [], []
+        names = ("upper", "lower") if query.link.survival else ("lower", "upper")
+        for sign, name in zip((-1, 1), names, strict=True):
+            wanted = request.side in ("both", name)
+            found = [p.linked(p.limit(request.critical, sign)) if wanted else 0.0 for p in profiles]
+            ends.append(np.array(found))
+            if (np.isinf(ends[-1]) & np.isfinite(linked.z)).any():
+                notes.append(f"The {name} limit is open: the data set no bound on that side.")
+        return *linked.between(query.link, *ends), notes
+
+    def _bootstrap_limits(
+        self, query: Query, linked: Linked, request: Request
+    ) -> tuple[Array, Array, list[str]]:
+        level, _, side, plan, replicates, seed = request
+        bootstrap.require_feasible(replicates, len(self.theta), len(linked.z))
+        if plan is None and isinstance(self.data, Data):
+            plan = self.data._origin.plan
+        # A CustomModel's plan is any hashable value, whose repr need not tell it from another.
+        hashable = isinstance(plan, Hashable) and not isinstance(self.model, Model)
+        if (key := (plan if hashable else repr(plan), replicates, repr(seed))) not in self._refits:
+            fits = bootstrap.refit(self.model, self.data, self.theta, plan, replicates, seed)
+            self._refits.clear()
+            self._refits[key] = fits
+        fits, kind = self._refits[key], "resampled" if plan is None else "simulated from the plan"
+        refits = delta(self.model, query, fits.theta, fits.cov)
+        low, high, lost = studentised(linked, refits, (1 - level) / (1 + (side == "both")))
+        return *linked.between(query.link, low, high), [f"{replicates} samples, {kind}.", lost]
+
+    def _limits(
+        self, query: Query, linked: Linked, request: Request
+    ) -> tuple[Array, Array, list[str]]:
+        if request.method in WALD_METHODS:
+            return *linked.limits(query.link, request.critical, request.method), []
+        method = self._profile_limits if request.method == "profile" else self._bootstrap_limits
+        return method(query, linked, request)
+
+    def _within_digits(self, query: Query, linked: Linked, beyond: Array) -> Query:
+        """A reliability's query, with times where it is 0 or 1 moved to the nearest where not."""
+        assert isinstance(self.model, Model)
+        least = 1e-200 if self.model.family._vetted else 1e-10
+        shares = np.where(linked.z < 0, least, 1 - 1e-10)
+        edge = self._delta(
+            dataclasses.replace(query, kind=Quantile, link=POSITIVE, argument=shares)
+        )
+        with np.errstate(over="ignore"):
+            times = np.where(beyond & np.isfinite(edge.z), np.exp(edge.z), query.argument)
+        return dataclasses.replace(query, argument=times)
+
+    def _doubts(self, target: Target, query: Query, value: Array) -> list[str | None]:
+        if not isinstance(self.model, Model) or isinstance(query.kind, str | Formula):
+            return []
+        times = query.argument if query.kind in (Reliability, Hazard) else value
+        end = np.inf if query.kind is Mean else float(np.fmax.reduce(times, initial=0.0))
+        doubts = [ramp_doubt(self.model, list(self.theta), [(getattr(target, "at", None), end)])]
+        if query.kind is Mean or (query.kind is Quantile and np.isnan(value).any()):
+            dead = self.model._dead_at_zero(list(self.theta))
+            effect = (
+                "The mean counts them as 0."
+                if query.kind is Mean
+                else "No earlier quantile is a time."
+            )
+            doubts.append(dead and f"{dead} {effect}")
+        return doubts
+
+    def estimate(self, target: Target, request: Request) -> Estimate:
+        """The target's value, standard error and limits, with a warning of any that is in doubt."""
+        query, name = query_of(self.model, target), label_of(target)
+        link, linked = query.link, self._delta(query)
+        value, se = linked.natural(link)
+        # Reliability falls with time, so limits at a less extreme time bound those beyond it.
+        beyond = np.isinf(linked.z) & (linked.se != 0) & link.survival
+        if beyond.any():
+            query = self._within_digits(query, linked, beyond)
+            linked = self._delta(query)
+        lower, upper, notes = self._limits(query, linked, request)
+        if beyond.any():
+            se = np.where(beyond, linked.natural(link)[1], se)
+            notes.append(
+                "Where the estimate is exactly 0 or 1, the limit and se are those at the nearest "
+                "time where it is not, which errs on the safe side."
+            )
+        lower = np.where((request.side == "upper") | (beyond & (value == 0)), link.low, lower)
+        upper = np.where((request.side == "lower") | (beyond & (value == 1)), link.high, upper)
+        doubts = self._doubts(target, query, value)
+        if np.isnan([value, se, lower, upper]).any():
+            doubts.append(
+                f"At this fit, {name} {_cause(query, value, se)}; what is not known is NaN."
+            )
+        if doubt := " ".join(filter(None, doubts)):
+            warn(doubt)
+        value, se, lower, upper = (
+            x.reshape(query.shape) if query.shape else x.item() for x in (value, se, lower, upper)
+        )
+        note = " ".join(filter(None, [*notes, doubt]))
+        return Estimate(name, value, se, lower, upper, *request[:3], note)
+
+
+def _cause(query: Query, value: Array, se: Array) -> str:
+    if np.isinf(value).any():
+        return "is infinite"
+    if not np.isnan(value).any():
+        flat = "has no usable gradient, as when it underflows or lies outside the support"
+        return flat if np.isnan(se).any() else "has a limit that the search could not find"
+    if query.kind is Mean:
+        return "cannot be integrated to five digits"
+    if isinstance(query.kind, Formula):
+        return "is not a number"
+    return "lies where the family is not defined, or has no digits left"

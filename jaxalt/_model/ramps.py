@@ -1,0 +1,70 @@
+"""A check on the fixed quadrature that gives a unit's exposure along a ramp."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from jaxalt._model.exposure import RAMP_DENSITY
+from jaxalt._model.model import Model
+from jaxalt._numerics.precision import Array, concrete, traced
+from jaxalt._numerics.quadrature import unit_rule
+from jaxalt._parts.numbers import span
+from jaxalt._parts.profiles import Profile, Ramp
+
+_MOST_ERROR = 1e-6
+
+
+def _error(
+    model: Model,
+    intercept: float,
+    slopes: Sequence[Array],
+    steady: Mapping[str, float],
+    ramp: Ramp,
+    end: float,
+) -> float:
+    """The largest relative error at any time up to `end` at which units may still be running."""
+    end = min(end, span(ramp.until)[1])
+    times = np.geomspace(1e-30, 1e30, 241) if end == np.inf else end * np.geomspace(1e-4, 1, 41)
+
+    def exposure(nodes: Array, weights: Array) -> Array:
+        elapsed = nodes[:, None] * times
+        levels = {k: x + ramp.rates.get(k, 0.0) * elapsed for k, x in ramp.levels.items()}
+        features = model._acceleration._features({**steady, **levels})
+        log_rate = -sum((b * x for b, x in zip(slopes, features, strict=True)), intercept)
+        return weights @ np.exp(log_rate) * times
+
+    nodes, _, weights = unit_rule(RAMP_DENSITY)
+    used = exposure(nodes, weights)
+    # The finer rule also reaches further into the start, where the rate may have a pole.
+    nodes, _, weights = unit_rule(8 * RAMP_DENSITY)
+    finer = exposure(np.r_[1e-20 * nodes, 1e-20 + nodes], np.r_[1e-20 * weights, weights])
+    matters = (used > 1e-9 * min(np.nanmax(used), 1)) & (used <= max(100, np.nanmin(used)))
+    return float(np.nan_to_num(np.abs(used / finer - 1)[matters]).max(initial=0.0))
+
+
+@np.errstate(all="ignore")
+def ramp_doubt(
+    model: Model,
+    theta: Sequence[Array],
+    profiles: Iterable[tuple[Profile | None, float]],
+    steady: Mapping[str, float] | None = None,
+) -> str | None:
+    """A warning, if exposure is not accurate along some profile up to the time paired with it.
+
+    `steady` gives the levels of stresses that the profiles lack.
+    """
+    ramps = [(ramp, end) for ramp, end in profiles if isinstance(ramp, Ramp) and end > 0]
+    if not ramps or not model.acceleration or traced(list(theta), ramps):
+        return None
+    intercept, slopes, _ = model._lifetime(theta).coefficients
+    slopes = [np.asarray(slope) for slope in slopes]
+    # The error changes smoothly from ramp to ramp, so a spread of them stands for many.
+    chosen = ramps[:: -(-len(ramps) // 20)]
+    error = max(_error(model, concrete(intercept), slopes, steady or {}, *each) for each in chosen)
+    if error < _MOST_ERROR:
+        return None
+    return (
+        f"Exposure along a ramp has a relative error of about {error:.1g}, since the rate of "
+        "ageing has a kink, a narrow peak or a pole there. For more digits, describe the ramp as "
+        "many ja.Steps."
+    )

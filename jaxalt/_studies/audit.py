@@ -1,0 +1,57 @@
+"""Whether a study's table depends on starting each fit at the truth, which no real fit can."""
+
+from collections.abc import Callable, Generator, Iterable
+from typing import Any
+
+from jaxalt._engine.blocks import Job
+from jaxalt._engine.scheduling import Block
+from jaxalt._engine.sources import Simulated
+from jaxalt._errors import warn
+from jaxalt._model.model import Model
+from jaxalt._studies.cell import Cell
+from jaxalt._studies.setup import Task
+
+Runner = Callable[[Iterable[tuple[Any, Block[Any]]]], Generator[tuple[Any, Any], None, None]]
+
+# At constant stress these have a log-likelihood that is concave in some coordinates.
+_CONCAVE = ("exponential", "weibull", "rayleigh", "lognormal", "loglogistic", "frechet")
+_MOST_AUDITED, _PART = 100, 50
+# From this share on, the note is a warning too.
+_MATERIAL = 0.05
+
+
+def _size(job: Job, replicates: int) -> int:
+    """How many replicates to search again. Large samples seldom have a second maximum."""
+    model, source = job.model, job.source
+    if job.multistart:
+        return 0
+    if isinstance(model, Model) and isinstance(source, Simulated):
+        schedule, family = source.layout.schedule, model.family
+        constant = len(schedule.starts) == 1 and schedule.rates is None
+        if constant and family._vetted and family.name in _CONCAVE:
+            return 0
+    return min(replicates, _MOST_AUDITED, max(30_000 // source.rows, 8))
+
+
+def note_other_maxima(cells: list[Cell], tasks: list[Task], runner: Runner) -> None:
+    """Search each cell's first replicates as `fit` would, and note those that then differ."""
+    sizes = [_size(task.job, len(cells[0].arrays["status"])) for task in tasks]
+    blocks = [
+        ((index, first), (task.job.beaten, first, min(first + _PART, size)))
+        for index, (task, size) in enumerate(zip(tasks, sizes, strict=True))
+        for first in range(0, size, _PART)
+    ]
+    beaten: list[list[int]] = [[] for _ in cells]
+    for (index, first), flags in runner(blocks):
+        beaten[index] += (first + flags.nonzero()[0]).tolist()
+    material = []
+    for cell, size, own in zip(cells, sizes, beaten, strict=True):
+        if own:
+            cell.notes.append(
+                f"This table depends on starting each fit at the true values. In {len(own)} of the "
+                f"first {size} replicates, such as number {min(own)}, other starts reach a higher "
+                "likelihood. For what ja.fit would give, use multistart=True."
+            )
+            material += [(len(own) / size, cell.notes[-1])]
+    if material and max(material)[0] >= _MATERIAL:
+        warn(max(material)[1])

@@ -1,0 +1,32 @@
+"""A fingerprint of the users' own functions in a study, which a description only names."""
+
+import jax
+
+from jaxalt._engine.sources import Simulated, UserSimulated
+from jaxalt._model.model import Model
+from jaxalt._numerics.formula import Recording
+from jaxalt._numerics.programs import fingerprint
+from jaxalt._parts.families import BuiltIn
+from jaxalt._studies.setup import Task
+
+# Fingerprints can be compared only if this is equal. Raise the number if they are made otherwise.
+TRACER = f"programs 1, jax {jax.__version__}"
+
+
+def _of_model(model: Model) -> list[object]:
+    family, laws = model.family, model._acceleration._laws.values()
+    own = family._distribution
+    formulas = [own.defining, own.complement, own.density, own.inverse, *(own.support or ())]
+    parts = [] if isinstance(family, BuiltIn) else [own.form, *family._links.values(), *formulas]
+    return [*parts, *(law.formula for law in laws)]
+
+
+def identity(task: Task) -> str:
+    """Everything that the task computes with, and that no description holds."""
+    source, fitted = task.job.source, task.job.model
+    parts: list[object] = [q.kind for q in task.queries if isinstance(q.kind, Recording)]
+    if isinstance(source, UserSimulated):
+        parts += [*source.recordings(fitted), *fitted._links.values()]
+    elif isinstance(source, Simulated) and isinstance(fitted, Model):
+        parts += [*_of_model(source.model), *_of_model(fitted)]
+    return fingerprint([part.digest if isinstance(part, Recording) else part for part in parts])

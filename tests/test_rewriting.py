@@ -1,0 +1,224 @@
+"""A user's function, replayed and compiled as jaxalt does it, against plain JAX."""
+
+import functools
+import inspect
+import itertools
+
+import cloudpickle
+import jax
+import jax.numpy as jnp
+import jax.scipy.special as jsp
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from jax import lax
+from numpy.testing import assert_allclose
+
+from jaxalt._numerics.compiling import Kernel
+from jaxalt._numerics.formula import Formula
+from jaxalt._numerics.precision import settings
+from jaxalt._numerics.primitives import partial_derivative
+from tests.helpers import python
+
+EDGES = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 1e-300, 1e300, -1e300, 710.0, -746.0]
+ORDINARY = [0.5, -0.5, 2.0, -2.0, 3.0, -3.0, 1e-9, -1e-9, 0.1, 0.93, -1.5, 1.7, 7.3, -7.3, 31.0]
+# Code for small arrays and for large ones differs, in jaxalt and in XLA.
+SIZES = (64, 4096)
+# These take whole numbers, arrays, or shapes of their own.
+NOT_ELEMENTWISE = {"sph_harm", "sph_harm_y", "bessel_jn", "lpmn", "lpmn_values", "bernoulli"}
+WHOLE_FIRST = {"polygamma": 2, "expn": 2}
+# JAX's own loops for these do not end at some edge values.
+POSITIVE_ONLY = {"expn", "exp1", "expi", "hyp1f1", "hyp2f1", "sici", "zeta"}
+
+
+def elementwise_functions():
+    """Each public function of jax.numpy and jax.scipy.special that maps numbers to a number."""
+    extra = {"sinc", "i0", "round", "nan_to_num", "angle", "real", "imag", "clip", "where"}
+    found = {}
+    for name, function in [*vars(jnp).items(), *vars(jsp).items()]:
+        special = getattr(jsp, name, None) is function and callable(function)
+        if name[0] == "_" or name in NOT_ELEMENTWISE:
+            continue
+        if not (special or name in extra or isinstance(getattr(np, name, None), np.ufunc)):
+            continue
+        if name in WHOLE_FIRST:
+            found[name] = functools.partial(function, WHOLE_FIRST[name]), 1
+            continue
+        for arity in (
+            (3,) if name in ("clip", "where") else (2,) if name == "zeta" else (1, 2, 3, 4)
+        ):
+            try:
+                with jax.enable_x64(True):
+                    shapes = jax.eval_shape(function, *[np.ones(3)] * arity)
+            except (TypeError, ValueError, NotImplementedError, DeprecationWarning):
+                continue
+            if jax.tree.leaves(shapes)[0].shape == (3,) and name not in ("softmax", "log_softmax"):
+                found[name] = function, arity
+            break
+    return {
+        name: (lambda *x, f=f: jnp.asarray(jnp.real(jax.tree.leaves(f(*x))[0]), float), arity)
+        for name, (f, arity) in found.items()
+    }
+
+
+FUNCTIONS = elementwise_functions()
+
+
+def expansion(function, arity):
+    """The value, and each first and second derivative that plain JAX has."""
+    orders = [o for o in itertools.product(range(3), repeat=arity) if sum(o) <= 2]
+    known = []
+    for order in orders:
+        try:
+            jax.eval_shape(partial_derivative(function, order), *[np.ones(2)] * arity)
+        except (NotImplementedError, TypeError, ValueError):
+            continue
+        known.append(order)
+    return lambda f: lambda *x: [partial_derivative(f, order)(*x) for order in known]
+
+
+def points(name, arity):
+    values = [x for x in ORDINARY if 0.01 < x < 10] if name in POSITIVE_ONLY else EDGES + ORDINARY
+    if name == "hyp2f1":
+        values = [0.1, 0.5, 0.3]
+    grid = np.array(list(itertools.product(values, repeat=arity)))
+    return np.random.default_rng(0).permutation(grid)[: SIZES[-1]]
+
+
+def compare(name):
+    function, arity = FUNCTIONS[name]
+    grid, expand = points(name, arity), expansion(function, arity)
+    # One element at a time, so that no vector code is shared with what is tested.
+    plain = jax.jit(lambda rows: lax.map(lambda row: expand(function)(*row), rows))(grid)
+    plain = np.stack(plain)
+    replayed = Kernel(expand(Formula(name, function, arity)), static=0)
+    for size in SIZES:
+        rows = np.resize(grid, (-(-len(grid) // size), size, arity))
+        found = np.hstack([np.stack(replayed(*part.T)) for part in rows])[:, : len(grid)]
+        assert_allclose(found[0], plain[0], rtol=1e-11, atol=1e-300)
+        # At an edge JAX often loses a derivative that exists, and jaxalt may keep it.
+        known = np.isfinite(plain[1:]) & np.isfinite(plain[0])
+        if "pow" in name:
+            # JAX takes (-1)**(y - 1) for the slope, and so has the wrong sign where y - 1 == y.
+            known &= ~((grid[:, 0] == -1) & (np.abs(grid[:, 1]) == 1e300))
+        wrong = known & ~np.isclose(found[1:], plain[1:], rtol=1e-7, atol=1e-12)
+        assert not wrong.any(), (grid[wrong.any(axis=0)], found[1:][wrong], plain[1:][wrong])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=() if name in QUICK else pytest.mark.slow)
+        for QUICK in [("arctan", "power", "log", "log1p", "expm1", "expit", "logaddexp")]
+        for name in FUNCTIONS
+    ],
+)
+def test_every_elementwise_function_with_two_derivatives(name):
+    with settings():
+        compare(name)
+
+
+def test_the_list_of_functions_is_whole():
+    assert {"arctan", "float_power", "hypot", "gammainc", "betainc", "erfc", "ndtri"} < {*FUNCTIONS}
+    public = {k for k, f in vars(jsp).items() if k[0] != "_" and not inspect.ismodule(f)}
+    reductions = {"logsumexp", "softmax", "log_softmax", "multigammaln"}
+    assert public - {*FUNCTIONS} <= NOT_ELEMENTWISE | reductions
+    assert len(FUNCTIONS) > 120
+
+
+@pytest.mark.parametrize(
+    ("function", "exact", "point"),
+    [
+        (jsp.gammainc, lambda a, x: mpmath.gammainc(a, 0, x, regularized=True), point)
+        for point in ([(0.3, 0.01), (2.5, 3), (2.5, 40), (900, 850)],)
+    ]
+    + [
+        (
+            jsp.betainc,
+            lambda a, b, x: mpmath.betainc(a, b, 0, x, regularized=True),
+            [(0.3, 2, 1e-6), (2.5, 3, 0.4), (2, 0.5, 0.999), (150, 70, 0.7)],
+        )
+    ],
+    ids=["gamma", "beta"],
+)
+def test_incomplete_functions_by_their_shapes(function, exact, point):
+    arity = len(point[0])
+    orders = [o for o in itertools.product(range(3), repeat=arity) if 0 < sum(o) <= 2]
+    formula = Formula("f", function, arity)
+    with settings():
+        kernel = Kernel(lambda *x: [partial_derivative(formula, o)(*x) for o in orders], static=0)
+        found = kernel(*np.array(point, float).T)
+    with mpmath.workdps(40):
+        wanted = [[float(mpmath.diff(exact, p, order)) for p in point] for order in orders]
+    assert_allclose(found, wanted, rtol=1e-8)
+
+
+POWER = Kernel(Formula("power", jnp.power, 2), static=0)
+
+
+@given(
+    st.floats(allow_subnormal=False), st.floats(-40, 40, allow_subnormal=False) | st.integers(-9, 9)
+)
+def test_a_power_is_numpys(x, y):
+    with settings(), np.errstate(all="ignore"):
+        found = POWER(np.full(SIZES[-1], x), np.full(SIZES[-1], float(y)))[0]
+        assert_allclose(found, np.power(x, float(y)), rtol=1e-12, atol=3e-308)
+
+
+def structured():
+    """Functions whose traces hold other programs, rules or arrays."""
+    weights = np.array([0.2, 0.3, 0.5])
+
+    @jax.custom_jvp
+    def forward(x):
+        return jnp.sin(x)
+
+    forward.defjvp(lambda x, dx: (forward(*x), 2 * jnp.cos(x[0]) * dx[0]))
+
+    @jax.custom_vjp
+    def backward(x):
+        return x**3
+
+    backward.defvjp(lambda x: (x**3, x), lambda x, g: (3 * x * x * g,))
+    return [
+        lambda x: lax.scan(lambda total, w: (total + x**w, None), 0.0, weights)[0],
+        lambda x: lax.cond(x > 1, lambda: jnp.log(x * weights).sum(), lambda: x - 1),
+        lambda x: lax.while_loop(lambda y: y < 50, lambda y: y * x + jnp.log1p(y), x),
+        lambda x: jax.jit(lambda y: jnp.polyval(weights, y))(x),
+        lambda x: jax.checkpoint(jnp.expm1)(x) + jnp.interp(x, np.arange(3.0), weights),
+        lambda x: jnp.mean(x ** jax.random.uniform(jax.random.key(3), (5,))),
+        lambda x: jnp.sum((-x) ** jnp.arange(3.0)),
+        lambda x: jax.nn.softplus(x) * jax.nn.relu(x),
+        lambda x: jnp.linalg.solve(np.eye(3) + x * np.outer(weights, weights), weights)[0],
+        forward,
+        backward,
+    ]
+
+
+def slopes(functions):
+    with settings():
+        modes = (jax.jacfwd,) * (len(functions) - 1) + (jax.jacrev,)
+        return [
+            [float(f(np.float64(1.5))), float(mode(f)(np.float64(1.5)))]
+            for f, mode in zip(functions, modes, strict=True)
+        ]
+
+
+def test_structured_functions_mean_the_same_here_and_in_another_process(tmp_path):
+    formulas = [Formula("f", function, 1) for function in structured()]
+    assert formulas == [Formula("f", function, 1) for function in structured()]
+    assert len(set(formulas)) == len(formulas)
+    assert_allclose(slopes(formulas), slopes(structured()), rtol=1e-13)
+    (tmp_path / "f").write_bytes(cloudpickle.dumps(formulas))
+    code = f"""
+import pickle
+from jaxalt._numerics.formula import Formula
+from tests.test_rewriting import settings, slopes, structured
+with settings():
+    formulas = pickle.load(open({str(tmp_path / "f")!r}, "rb"))
+print(slopes(formulas))
+assert [f.digest for f in formulas] == [Formula("f", f, 1).digest for f in structured()]
+"""
+    assert_allclose(eval(python(code)), slopes(structured()), rtol=1e-13)
