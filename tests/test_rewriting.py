@@ -31,6 +31,21 @@ NOT_ELEMENTWISE = {"sph_harm", "sph_harm_y", "bessel_jn", "lpmn", "lpmn_values",
 WHOLE_FIRST = {"polygamma": 2, "expn": 2}
 # JAX's own loops for these do not end at some edge values.
 POSITIVE_ONLY = {"expn", "exp1", "expi", "hyp1f1", "hyp2f1", "sici", "zeta"}
+# Where plain JAX is no reference, since it does not end or has no digits left.
+UNKNOWN = {
+    "gammainc": lambda a, x: a > 3e5,
+    "gammaincc": lambda a, x: a > 3e5,
+    "betainc": lambda a, b, x: (a > 3e5) | (b > 3e5) | ((b > 0) & (b <= 1e-9)),
+    # Its expm1 has the slope 1 + expm1.
+    "boxcox": lambda x, power: (np.abs(x) <= 1e-9) | (np.abs(power) == 1e-9),
+    "boxcox1p": lambda x, power: np.abs(power) == 1e-9,
+    # These are 0, for which it leaves a rounding error.
+    "rel_entr": lambda p, q: p == q,
+    "kl_div": lambda p, q: p == q,
+    "wofz": lambda x: np.abs(x) > 7,
+}
+# Its second derivatives of these leak a tracer.
+ONCE = {"exp1", "expn"}
 
 
 def elementwise_functions():
@@ -66,9 +81,9 @@ def elementwise_functions():
 FUNCTIONS = elementwise_functions()
 
 
-def expansion(function, arity):
+def expansion(function, arity, most):
     """The value, and each first and second derivative that plain JAX has."""
-    orders = [o for o in itertools.product(range(3), repeat=arity) if sum(o) <= 2]
+    orders = [o for o in itertools.product(range(3), repeat=arity) if sum(o) <= most]
     known = []
     for order in orders:
         try:
@@ -84,12 +99,14 @@ def points(name, arity):
     if name == "hyp2f1":
         values = [0.1, 0.5, 0.3]
     grid = np.array(list(itertools.product(values, repeat=arity)))
+    if name in UNKNOWN:
+        grid = grid[~UNKNOWN[name](*grid.T)]
     return np.random.default_rng(0).permutation(grid)[: SIZES[-1]]
 
 
 def compare(name):
     function, arity = FUNCTIONS[name]
-    grid, expand = points(name, arity), expansion(function, arity)
+    grid, expand = points(name, arity), expansion(function, arity, 1 if name in ONCE else 2)
     # One element at a time, so that no vector code is shared with what is tested.
     plain = jax.jit(lambda rows: lax.map(lambda row: expand(function)(*row), rows))(grid)
     plain = np.stack(plain)
@@ -132,7 +149,7 @@ def test_the_list_of_functions_is_whole():
     ("function", "exact", "point"),
     [
         (jsp.gammainc, lambda a, x: mpmath.gammainc(a, 0, x, regularized=True), point)
-        for point in ([(0.3, 0.01), (2.5, 3), (2.5, 40), (900, 850)],)
+        for point in ([(1e-9, 2), (0.3, 0.01), (2.5, 3), (2.5, 40), (900, 850)],)
     ]
     + [
         (
@@ -153,6 +170,22 @@ def test_incomplete_functions_by_their_shapes(function, exact, point):
     with mpmath.workdps(40):
         wanted = [[float(mpmath.diff(exact, p, order)) for p in point] for order in orders]
     assert_allclose(found, wanted, rtol=1e-8)
+
+
+def test_an_incomplete_gamma_function_always_ends():
+    with settings():
+        found = Kernel(Formula("f", jsp.gammainc, 2), static=0)(np.full(2, 1e300), np.r_[1e300, 1])
+    assert_allclose(found, [np.nan, 0])
+
+
+@pytest.mark.parametrize("positive", [True, False])
+def test_a_power_keeps_its_derivatives_along_small_tangents(positive):
+    power = Formula("power", jnp.power, 2, (positive, False))
+    curvature = partial_derivative(lambda u, y: power(jnp.exp(u), y), (2, 0))
+    u, y = np.resize([-600.0, -300, -1, 0, 5, 400], SIZES[-1]), np.linspace(-1, 1, SIZES[-1])
+    with settings():
+        found = Kernel(curvature, static=0)(u, y)
+    assert_allclose(found, y**2 * np.exp(u * y), rtol=1e-7)
 
 
 POWER = Kernel(Formula("power", jnp.power, 2), static=0)

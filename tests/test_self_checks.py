@@ -181,6 +181,16 @@ def test_a_cycle_of_many_steps(history):
     assert fit.estimate(ja.Quantile(1 - found[1], cycle)).value == pytest.approx(400)
 
 
+def test_many_changes_at_failures():
+    levels, params = np.linspace(0, 1, 41), {"intercept": 1, "x": -1}
+    plan = ja.Plan(410, ja.FailureSteps({"x": levels}, np.arange(1, 41) / 41))
+    model, rows = ja.Model("exponential", LINEAR), np.array([levels**0, levels])
+    data = ja.simulate(model, params, plan)
+    assert_allclose(data.stress.changes, np.sort(data.time)[9:400:10], rtol=1e-11)
+    # Each level sees ten failures, and each of those has an information of 1 about its log scale.
+    assert_allclose(ja.design.information(model, params, plan), 10 * rows @ rows.T, rtol=1e-7)
+
+
 def test_a_mean_along_steps():
     fit = at(ja.Model("lomax", LINEAR), {"intercept": 0, "x": -1, "shape": 1.3})
     first = integrate.quad(stats.lomax(1.3).sf, 0, 2)[0]
@@ -254,7 +264,8 @@ def test_a_fit_that_a_limiting_family_beats():
 
 def test_a_study_that_depends_on_starting_at_the_truth(tmp_path):
     with pytest.warns(UserWarning, match="depends on starting"):
-        study = ja.study(*BURR, replicates=100)
+        ja.study(BURR[0], BURR[1], ja.Plan(12, stop=ja.AtFailures(10)), replicates=100)
+    study = ja.study(*BURR, replicates=100)
     searched = ja.study(*BURR, replicates=100, multistart=True)
     assert not searched.notes
     assert f"In {np.sum(study.ok & ~searched.ok)} of the first 100" in study.summary()

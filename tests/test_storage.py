@@ -42,14 +42,29 @@ def test_version_1_of_a_spec_and_a_study():
     assert spec.options["criterion"] == ja.design.Variance(ja.Quantile(0.5, {"x": 0}), log=True)
 
 
-def test_version_1_of_a_checkpoint(tmp_path):
-    folder = shutil.copytree(STORED / "checkpoint_v1", tmp_path / "copy")
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_of_a_checkpoint(tmp_path, version):
+    folder = shutil.copytree(STORED / f"checkpoint_v{version}", tmp_path / "copy")
     resumed = stored_study(checkpoint=folder, replicates=30)
     assert sorted(path.name for path in folder.glob("*.npz")) == [
         "cell0_0_20.npz",
         "cell0_20_30.npz",
     ]
     np.testing.assert_allclose(resumed.loglik, stored_study(replicates=30).loglik, rtol=1e-10)
+
+
+def test_version_1_of_a_checkpoint_with_a_users_family(tmp_path):
+    def run(family, **options):
+        params, plan = {"theta": 1, "a": 2}, ja.Plan(30, stop=ja.AtFailures(20))
+        return ja.study(ja.Model(family), params, plan, replicates=30, **options)
+
+    folder = shutil.copytree(STORED / "checkpoint_v1_family", tmp_path / "copy")
+    other = ja.Family("power_lindley", cumulative_hazard=lambda t, theta, a: theta * t**a)
+    with pytest.raises(ja.InputError, match="has changed"):
+        run(other, checkpoint=folder)
+    resumed = run(power_lindley(), checkpoint=folder)
+    assert (folder / "cell0_20_30.npz").exists()
+    np.testing.assert_allclose(resumed.loglik, run(power_lindley()).loglik, rtol=1e-10)
 
 
 def test_a_fit_round_trips_with_all_its_data(tmp_path):

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxalt._engine.simulator import with_start
+from jaxalt._engine.simulator import triggered
 from jaxalt._model.lifetime import Lifetime
 from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
@@ -93,14 +93,14 @@ class Course:
         profiles = self.plan._profiles
         schedule = schedule_of(profiles, self.model._acceleration.stresses).take((..., None))
         fractions = [p.fractions if isinstance(p, FailureSteps) else () for p in profiles]
-        for step in range(max(map(len, fractions))):
-            applies = np.array([[step < len(own)] for own in fractions])
-            failed = _column([own[step] if step < len(own) else 1e-3 for own in fractions])
-            time = self.life.time_at(
-                schedule, jnp.minimum(self.runs.hazard_when(failed), MOST_HAZARD)
-            )
-            schedule = with_start(schedule, step + 1, applies, time)
-        return schedule
+        if not (steps := range(max(map(len, fractions)))):
+            return schedule
+        applies = np.array([[[step < len(own)] for own in fractions] for step in steps])
+        failed = [
+            _column([x[step] if step < len(x) else 1e-3 for x in fractions]) for step in steps
+        ]
+        hazards = jax.vmap(self.runs.hazard_when)(jnp.stack(failed))
+        return triggered(self.life, schedule, applies, jnp.minimum(hazards, MOST_HAZARD))
 
     def hazard(self, time: Array) -> Array:
         time = jnp.where(time > self.horizon, jnp.inf, time)

@@ -54,7 +54,7 @@ def _starts(roles: tuple[str, ...]) -> tuple[Array, Array]:
         sign * (size * (a - b)) + end * scale
         for a, b in pairs
         for sign in (1, -1)
-        for size, end in (((3.5, -3.0), (2.5, -1.0), (3.5, 2.0)) if scale.any() else ((3.0, 0.0),))
+        for size, end in (((6.0, -3.0), (2.5, -1.0), (3.5, 2.0)) if scale.any() else ((3.0, 0.0),))
     ]
     return np.array(near), np.array([*scattered, *outer, *limiting])
 

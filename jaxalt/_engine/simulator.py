@@ -25,6 +25,8 @@ from jaxalt._parts.stops import Progressive, limits_of
 # A failure that triggers a change or the stop is kept this far before it. An exact tie would not
 # do: the compiler may compute one time in two places, and round it differently in each.
 MARGIN = 1e-12
+# More changes than this are made in a loop, which compiles once.
+_WRITTEN_OUT = 3
 
 
 @pytree("pooled")
@@ -125,12 +127,23 @@ def _pooled_rank(time: Array, rank: Array) -> Array:
     return lax.bitcast_convert_type(lax.fori_loop(0, 63, settle, jnp.int64(0)), jnp.float64)
 
 
-def with_start(schedule: Schedule, segment: int, applies: Array, time: Array) -> Schedule:
-    """The schedule with one segment starting at `time`, for the groups where that `applies`."""
-    starts = jnp.asarray(schedule.starts)
-    return schedule._replace(
-        starts=starts.at[segment].set(jnp.where(applies, time, starts[segment]))
-    )
+def triggered(life: Lifetime, schedule: Schedule, applies: Array, hazards: Array) -> Schedule:
+    """The schedule with each change made where its cumulative hazard is reached.
+
+    `hazards` is (changes, groups, 1), and so is `applies`, which is false where a time decides.
+    """
+
+    def change(starts: Array, step: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        segment, due, hazard = step
+        time = life.time_at(schedule._replace(starts=starts), hazard)
+        return starts.at[segment].set(jnp.where(due, time, starts[segment])), None
+
+    starts, steps = jnp.asarray(schedule.starts), (np.arange(1, len(hazards) + 1), applies, hazards)
+    if len(hazards) > _WRITTEN_OUT:
+        return schedule._replace(starts=lax.scan(change, starts, steps)[0])
+    for step in zip(*steps, strict=True):
+        starts = change(starts, step)[0]
+    return schedule._replace(starts=starts)
 
 
 def run_test(life: Lifetime, layout: Layout, seed: Array, replicate: Array) -> Outcome:
@@ -141,15 +154,15 @@ def run_test(life: Lifetime, layout: Layout, seed: Array, replicate: Array) -> O
     if layout.failures is not None or layout.triggers is not None:
         hazard = running_total(hazard / jnp.maximum(layout.at_risk, 1))
 
-    schedule = layout.schedule
-    triggers = [] if layout.triggers is None else list(layout.triggers)
-    for segment, rank in enumerate(triggers, 1):
-        moment = life.time_at(schedule, _ranked(hazard, rank))
-        schedule = with_start(schedule, segment, rank > 0, moment)
+    schedule, ranks = layout.schedule, layout.triggers
+    if ranks is not None:
+        schedule = triggered(
+            life, schedule, ranks > 0, _ranked(hazard, ranks[..., 0].T).T[..., None]
+        )
     time = life.time_at(schedule, hazard)
-    for segment, rank in enumerate(triggers, 1):
-        triggering = jnp.arange(1, capacity + 1) == rank
-        time = jnp.where(triggering, schedule.starts[segment] * (1 - MARGIN), time)
+    if ranks is not None:
+        moments = jnp.where(jnp.arange(1, capacity + 1) == ranks, schedule.starts[1:], 0.0).sum(0)
+        time = jnp.where(moments > 0, moments * (1 - MARGIN), time)
     time = jnp.where(real, time, jnp.inf)
 
     stop = jnp.full((groups, 1), jnp.inf)

@@ -32,7 +32,7 @@ def _from_depth(level: Callable[[Array, Array], Array], terms: Array, like: Arra
 
 
 def _tail_ratio(a: Array, x: Array) -> Array:
-    """The tail on x's side of the mode, over x**a exp(-x) / Gamma(a).
+    """The tail on x's side of the mode, over x**a exp(-x) / Gamma(a + 1).
 
     A series gives the lower tail and a continued fraction the upper.
     """
@@ -43,7 +43,7 @@ def _tail_ratio(a: Array, x: Array) -> Array:
         return top / jnp.where(lower, a + k, x + 2 * k + 1 - a + below)
 
     rest = _from_depth(level, 40 + 9 * jnp.sqrt(a), a * x)
-    return jnp.where(lower, 1 + rest, 1.0) / jnp.where(lower, a, x + 1 - a + rest)
+    return jnp.where(lower, 1 + rest, a) / jnp.where(lower, 1.0, x + 1 - a + rest)
 
 
 def _ratio_derivative(a: Array, x: Array, *, orders: Orders) -> Array:
@@ -58,7 +58,7 @@ _ratio = elementwise(_ratio_derivative, [_ratio_rule(0), _ratio_rule(1)])
 
 
 def _log_near_tail(a: Array, x: Array, log_x: Array) -> Array:
-    return a * log_x - x - lax.lgamma(a) + log(_ratio(a, x, orders=(0, 0)))
+    return a * log_x - x - lax.lgamma(a + 1) + log(_ratio(a, x, orders=(0, 0)))
 
 
 def log_gamma_tails(a: Array, log_x: Array) -> tuple[Array, Array]:
@@ -71,7 +71,7 @@ def log_gamma_tails(a: Array, log_x: Array) -> tuple[Array, Array]:
 def _gamma_varying(a: Array, x: Array) -> Array:
     """P(a, x), less 1 in the upper tail. So it has P's derivatives, with all their digits."""
     tail = jnp.exp(_log_near_tail(a, x, log(x)))
-    return jnp.where((x == 0) | (x == jnp.inf), 0.0, jnp.where(x < a + 4, tail, -tail))
+    return jnp.where((x == 0) | (x > 1e100), 0.0, jnp.where(x < a + 4, tail, -tail))
 
 
 def _gamma_density(a: Array, x: Array) -> Array:
@@ -91,7 +91,9 @@ def _beta_varying(a: Array, b: Array, x: Array) -> Array:
         return odd / (1 + even / (1 + below))
 
     rest = _from_depth(level, 30 + 5 * jnp.sqrt(jnp.maximum(a, b)), z)
-    tail = jnp.exp(a * log(x) + b * log1p(-x) - _log_beta(a, b)) / (p * (1 + rest))
+    # Dividing by p inside the gamma function keeps the derivatives of a small shape.
+    scale = lax.lgamma(p + q) - lax.lgamma(p + 1) - lax.lgamma(q)
+    tail = jnp.exp(a * log(x) + b * log1p(-x) + scale) / (1 + rest)
     return jnp.where((x == 0) | (x == 1), 0.0, jnp.where(lower, tail, -tail))
 
 
@@ -127,6 +129,12 @@ def _with_shapes(
     return lambda *args: primitive(*args, orders=(0,) * shapes)
 
 
-lower_gamma = _with_shapes("lower_gamma", lax.igamma, _gamma_varying, _gamma_density, 1)
-upper_gamma = _with_shapes("upper_gamma", lax.igammac, _gamma_varying, _gamma_density, 1, -1.0)
+def _ending(tail: Function) -> Function:
+    """JAX's gamma tail, but NaN near the mode of a shape so large that its loop would not end."""
+    return lambda a, x: tail(jnp.where((a > 1e12) & (jnp.abs(x - a) < 1e-4 * a), jnp.nan, a), x)
+
+
+_GAMMA = _gamma_varying, _gamma_density, 1
+lower_gamma = _with_shapes("lower_gamma", _ending(lax.igamma), *_GAMMA)
+upper_gamma = _with_shapes("upper_gamma", _ending(lax.igammac), *_GAMMA, -1.0)
 beta = _with_shapes("beta", lax.betainc, _beta_varying, _beta_density, 2)

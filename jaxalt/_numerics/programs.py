@@ -231,6 +231,11 @@ def _ruled(params: Mapping[str, Any], rules: Rules, inputs: Sequence[Array]) -> 
     return list(function(*inputs))
 
 
+def _is_positive(constant: Array) -> bool:
+    numeric = isinstance(constant, np.ndarray) and constant.dtype.kind in "fiu"
+    return numeric and bool(np.all(constant > 0))
+
+
 def replay(
     program: Program, rules: Rules, args: Sequence[Array], positive: Sequence[bool] = ()
 ) -> list[Array]:
@@ -246,7 +251,7 @@ def replay(
 
     slots = [*args, *program.constants]
     constants = enumerate(program.constants, len(args))
-    known = {i for i, x in constants if isinstance(x, np.ndarray) and np.all(x > 0)}
+    known = {i for i, x in constants if _is_positive(x)}
     known |= {i for i, sign in enumerate(positive) if sign}
     for name, places, params in program.steps:
         inputs, signs = [slots[place] for place in places], [place in known for place in places]

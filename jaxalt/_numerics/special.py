@@ -87,35 +87,37 @@ def positive_pow(x: Array, y: Array) -> Array:
     return jnp.exp(y * log(x))
 
 
-def _is_edge(x: Array) -> Array:
-    return (x == 0) | (jnp.abs(x) == jnp.inf)
+def _is_edge(x: Array, y: Array) -> Array:
+    """Whether x**y is 0 or infinite, or as good as, so that nothing follows from dividing it."""
+    return ~(jnp.abs(y * log(jnp.abs(x))) < 700)
+
+
+def _lowered(x: Array, y: Array, order: int) -> Array:
+    return jnp.where(_is_edge(x, y), y - order, y) if order else y
 
 
 def _power(x: Array, y: Array, *, order: int) -> Array:
-    """x**y, but x**(y - order) where x is 0 or infinite, and so cannot be divided by."""
-    return lax.pow(*jnp.broadcast_arrays(x, jnp.where(_is_edge(x), y - order, y) if order else y))
+    """x**(y - order), in units of x**-order unless at an edge. The units are constant to autodiff.
+
+    In them x**(y - 2) does not overflow where a derivative along a small tangent would not.
+    """
+    return lax.pow(*jnp.broadcast_arrays(x, _lowered(x, y, order)))
 
 
 def _power_series(x: Array, y: Array, *, order: int) -> Array:
-    edge, size = _is_edge(x), jnp.abs(x)
-    # Every order shares this one exponential.
-    value = lax.exp(y * log(size))
-    y = jnp.where(edge, y - order, y) if order else y
-    value = jnp.where(edge & (y == y), jnp.where((y > 0) == (x == 0), 0.0, jnp.inf), value)
-    whole = y == jnp.floor(y)
+    y, size = _lowered(x, y, order), jnp.abs(x)
+    value, whole = lax.exp(y * log(size)), y == jnp.floor(y)
     value = jnp.where(jnp.signbit(x) & whole & (y / 2 != jnp.floor(y / 2)), -value, value)
     value = jnp.where((y == 0) | (x == 1) | ((x == -1) & jnp.isinf(y)), 1.0, value)
-    return jnp.where((x < 0) & ~edge & ~whole, jnp.nan, value)
+    return jnp.where((x < 0) & (size < jnp.inf) & ~whole, jnp.nan, value)
 
 
 def _by_base(dx: Array, value: Array, x: Array, y: Array, *, order: int) -> Array:
-    # Dividing the tangent by x keeps x**(y - 2) from overflowing where the result would not.
-    edge = _is_edge(x)
-    factor = jnp.where(edge, y - order, y)
-    lowered = _pow(x, y, order=order + 1)
+    still = lax.stop_gradient(x)
+    unit = jnp.where(_is_edge(still, lax.stop_gradient(y)), 1.0, still)
     # At 0, a whole power's higher derivatives are 0 and not 0 times inf.
-    lowered = jnp.where(edge & (factor == 0), 0.0, lowered)
-    return dx * reciprocal(jnp.where(edge, 1.0, x)) * (factor * lowered)
+    lowered = jnp.where((x == 0) & (y == order), 0.0, _pow(x, y, order=order + 1))
+    return dx * reciprocal(unit) * ((y - order) * lowered)
 
 
 def _by_exponent(dy: Array, value: Array, x: Array, y: Array, *, order: int) -> Array:
