@@ -19,6 +19,8 @@ def _functions(arrays, special):
 
 
 JAX, NUMPY = _functions(jnp, jax.scipy.special), _functions(np, scipy.special)
+# jaxalt gets the printed form. The reference needs the digits that it loses.
+JAX.log_of_1_plus, NUMPY.log_of_1_plus = lambda x: jnp.log(1 + x), np.log1p
 
 
 class Printed(NamedTuple):
@@ -86,7 +88,8 @@ def families(m):
             lambda t, a, theta: m.sin(m.pi / 2 * exp(-a * t**-theta)), {"a": 1.2, "theta": 1.4}
         ),
         "gamma_log_logistic": Printed(
-            lambda t, a, s, b: m.gammainc(a, log(1 + (t / s) ** b)), {"a": 0.6, "s": 1.3, "b": 4}
+            lambda t, a, s, b: m.gammainc(a, m.log_of_1_plus((t / s) ** b)),
+            {"a": 0.6, "s": 1.3, "b": 4},
         ),
         "beta_exponential": Printed(
             lambda t, a, b: m.betainc(a, b, 1 - exp(-t)), {"a": 2.5, "b": 1.6}

@@ -152,3 +152,20 @@ def test_a_worker_with_another_version_is_refused(package):
         pytest.raises(ja.InputError, match=f"has {package} "),
     ):
         ja.study(*SETTING, replicates=20, executor=cluster)
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/maps"), reason="The limit is Linux's.")
+def test_compiled_code_is_freed_before_the_mappings_run_out():
+    code = """
+import jaxalt as ja
+from jaxalt._numerics import compiling, machine
+data = ja.Data([1, 2, 4], 1)
+first = ja.fit(ja.Model("weibull"), data).params
+compiling.mappings = lambda: (machine.mappings()[0], 1)
+before = machine.mappings()[0]
+ja.Family("f", cumulative_hazard=lambda t, a: a * t)
+assert machine.mappings()[0] < before - 50
+compiling.mappings = machine.mappings
+assert ja.fit(ja.Model("weibull"), data).params == first
+"""
+    python(code)

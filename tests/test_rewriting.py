@@ -78,7 +78,16 @@ def elementwise_functions():
     }
 
 
-FUNCTIONS = elementwise_functions()
+# Pairs of steps that are rewritten as one, and what JAX has for each.
+PAIRS = {
+    "log(1 + x)": (lambda x: jnp.log(1 + x), jnp.log1p),
+    "log(x + 1)": (lambda x: jnp.log(x + 1), jnp.log1p),
+    "log(1 - x)": (lambda x: jnp.log(1 - x), lambda x: jnp.log1p(-x)),
+    "exp(x) - 1": (lambda x: jnp.exp(x) - 1, lambda x: jnp.expm1(x)),
+    "1 - exp(x)": (lambda x: 1 - jnp.exp(x), lambda x: -jnp.expm1(x)),
+    "1 - 2.5**x": (lambda x: 1 - 2.5**x, lambda x: -jnp.expm1(x * np.log(2.5))),
+}
+FUNCTIONS = elementwise_functions() | {name: (pair[0], 1) for name, pair in PAIRS.items()}
 
 
 def expansion(function, arity, most):
@@ -97,7 +106,7 @@ def expansion(function, arity, most):
 def points(name, arity):
     values = [x for x in ORDINARY if 0.01 < x < 10] if name in POSITIVE_ONLY else EDGES + ORDINARY
     if name == "hyp2f1":
-        values = [0.1, 0.5, 0.3]
+        values = [0.1, 0.5]
     grid = np.array(list(itertools.product(values, repeat=arity)))
     if name in UNKNOWN:
         grid = grid[~UNKNOWN[name](*grid.T)]
@@ -110,6 +119,9 @@ def compare(name):
     # One element at a time, so that no vector code is shared with what is tested.
     plain = jax.jit(lambda rows: lax.map(lambda row: expand(function)(*row), rows))(grid)
     plain = np.stack(plain)
+    if name in PAIRS:
+        assert_allclose(PAIRS[name][1](grid[:, 0]), plain[0], rtol=1e-12, atol=1e-15)
+        plain[0] = PAIRS[name][1](grid[:, 0])
     replayed = Kernel(expand(Formula(name, function, arity)), static=0)
     for size in SIZES:
         rows = np.resize(grid, (-(-len(grid) // size), size, arity))

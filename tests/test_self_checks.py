@@ -66,6 +66,21 @@ def test_a_mixture_with_a_narrow_component():
     assert at(model, params).estimate(ja.Mean()).value == pytest.approx(728.73296)
 
 
+@pytest.mark.parametrize(
+    "exponential",
+    [lambda z: 1 - jnp.exp(-z), pytest.param(lambda z: 1 - 1 / jnp.exp(z), marks=pytest.mark.slow)],
+)
+@pytest.mark.filterwarnings("ignore:The expected information is accurate only to about .e-0[56]")
+def test_information_where_a_printed_form_rounds_to_0(exponential):
+    family = ja.Family("printed", cdf=lambda t, scale, shape: exponential(t / scale) ** shape)
+    setting = {"scale": 1, "shape": 0.6}, ja.Plan(1)
+    found = ja.design.information(ja.Model(family), *setting)
+    assert found[1, 1] == pytest.approx(0.6**-2, rel=1e-4)
+    assert_allclose(
+        found, ja.design.information(ja.Model("generalized_exponential"), *setting), 1e-4
+    )
+
+
 def test_a_hazard_with_a_jump():
     family = ja.Family(
         "jump", cumulative_hazard=lambda t, a, b: jnp.where(t < 1, a * t, a + b * (t - 1))

@@ -61,6 +61,7 @@ def _digits(test: Course, stop: Array) -> tuple[Array, Array]:
     """The range of the cumulative hazard in which a user's family can be trusted."""
     own, values = test.life.distribution, list(test.life.coefficients.values)
     least, most = 1e-13 * jnp.minimum(stop, 1.0), jnp.full_like(stop, 24.0)
+    least = jnp.fmax(least, jnp.minimum(30 * own.rounding_floor(values), stop / 100))
     if own.support:
         inside = jnp.stack(own.ends(values)) * np.array([1 + 1e-13, 1 - 1e-13])
         first, last = -own.log_survival(inside, values)

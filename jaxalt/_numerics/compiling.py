@@ -1,7 +1,9 @@
 """Compiling kernels, and shaping their inputs so that they compile seldom."""
 
 import functools
+import gc
 import re
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +14,7 @@ from jax import lax
 
 from jaxalt._errors import InputError
 from jaxalt._numerics.devices import on_cpu
+from jaxalt._numerics.machine import mappings
 from jaxalt._numerics.precision import Array
 
 # With these, sums over rows fuse with the terms that feed them. Options come and go, so each is
@@ -39,6 +42,29 @@ def _cpu_options() -> dict[str, Any]:
     return {name: value for name, value in _CPU_OPTIONS.items() if _accepted({name: value})}
 
 
+class _CodeSpace:
+    """Keeps compiled code within the number of memory mappings that a process may have.
+
+    XLA maps thousands for each model, never frees them, and crashes when they run out.
+    """
+
+    def __init__(self) -> None:
+        self.grown, self._others, self._lock = False, 0, threading.Lock()
+
+    def make_room(self) -> None:
+        if not self.grown:
+            return
+        with self._lock:
+            self.grown, (used, most) = False, mappings()
+            if used - self._others > 0.6 * (most - self._others):
+                jax.clear_caches()
+                gc.collect()
+                self._others = mappings()[0]
+
+
+_CODE = _CodeSpace()
+
+
 class Kernel:
     """A top-level jitted function whose first `static` arguments select the compiled code."""
 
@@ -47,15 +73,25 @@ class Kernel:
         self.static = tuple(range(static))
 
     @functools.cached_property
+    def _noted(self) -> Callable[..., Any]:
+        @functools.wraps(self.function)
+        def traced(*args: object) -> object:
+            _CODE.grown = True
+            return self.function(*args)
+
+        return traced
+
+    @functools.cached_property
     def _jitted(self) -> Callable[..., Any]:
-        return jax.jit(self.function, static_argnums=self.static, compiler_options=_cpu_options())
+        return jax.jit(self._noted, static_argnums=self.static, compiler_options=_cpu_options())
 
     @functools.cached_property
     def _plain(self) -> Callable[..., Any]:
-        return jax.jit(self.function, static_argnums=self.static)
+        return jax.jit(self._noted, static_argnums=self.static)
 
     def __call__(self, *args: Any) -> Any:
         """Run the kernel, and return its result as NumPy arrays."""
+        _CODE.make_room()
         try:
             return jax.tree.map(np.asarray, (self._jitted if on_cpu() else self._plain)(*args))
         except (NotImplementedError, TypeError, ValueError) as error:

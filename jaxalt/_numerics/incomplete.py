@@ -106,7 +106,8 @@ def _beta_density(a: Array, b: Array, x: Array) -> Array:
     inner = jnp.where(end, 0.5, x)
     kernel = jnp.where(end, 0.0, (a - 1) * log(inner) + (b - 1) * log1p(-inner))
     at_end = pow(jnp.where(end, x, 1.0), a - 1) * pow(jnp.where(end, 1 - x, 1.0), b - 1)
-    return jnp.exp(kernel - _log_beta(a, b)) * at_end
+    logarithm = kernel - _log_beta(a, b)
+    return jnp.exp(jnp.where(end, jnp.minimum(logarithm, 700.0), logarithm)) * at_end
 
 
 def _with_shapes(

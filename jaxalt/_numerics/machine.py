@@ -60,6 +60,12 @@ def available_memory() -> float:
     return min(limits)
 
 
+def mappings() -> tuple[int, float]:
+    """How many regions of memory this process has mapped, and how many Linux allows."""
+    used = _read(Path("/proc/self/maps")).count("\n")
+    return used, _limit(_read(Path("/proc/sys/vm/max_map_count")))
+
+
 def require_memory(what: str, size: float) -> None:
     """Refuse to go on if `size` bytes would not fit."""
     if size > 1e7 and size > 0.8 * (available := available_memory()):

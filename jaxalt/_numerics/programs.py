@@ -7,6 +7,7 @@ read their globals later, and it cannot be pickled.
 import dataclasses
 import functools
 import hashlib
+import itertools
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from jax.interpreters import batching
 
 from jaxalt._errors import InputError
 from jaxalt._numerics.precision import Array, lenient, traced
-from jaxalt._numerics.rewriting import KEEP_POSITIVE, rewritten
+from jaxalt._numerics.rewriting import KEEP_POSITIVE, Value, rewritten
 
 # Calls that mean no more than their body.
 _CALLS = ("jit", "pjit", "closed_call", "remat2", "checkpoint")
@@ -243,33 +244,34 @@ def replay(
 
     `positive` says which arguments are known to be above 0.
     """
+    signs = itertools.chain(positive, itertools.repeat(False))
+    return [x.array for x in _run(program, rules, list(map(Value, args, signs)))]
 
+
+def _run(program: Program, rules: Rules, args: Sequence[Value]) -> list[Value]:
     def jaxpr(inner: Program) -> Any:
         shapes = [jax.ShapeDtypeStruct(*spec) for spec in inner.inputs]
         closed = jax.make_jaxpr(lambda *args: replay(inner, rules, args))(*shapes)
         return closed if inner.closed else closed.jaxpr
 
-    slots = [*args, *program.constants]
-    constants = enumerate(program.constants, len(args))
-    known = {i for i, x in constants if _is_positive(x)}
-    known |= {i for i, sign in enumerate(positive) if sign}
+    slots = [*args, *(Value(x, _is_positive(x)) for x in program.constants)]
     for name, places, params in program.steps:
-        inputs, signs = [slots[place] for place in places], [place in known for place in places]
-        if (
-            name in KEEP_POSITIVE
-            and all(signs)
-            and params.get("new_dtype", float) == np.dtype(float)
-        ):
-            known.add(len(slots))
+        inputs = [slots[place] for place in places]
+        arrays = [x.array for x in inputs]
         if name == "call":
-            slots += replay(params["body"], rules, inputs, signs)
-        elif name == "ruled":
-            slots += _ruled(params, rules, inputs)
-        elif (better := rewritten(name, inputs, signs)) is not None:
-            slots.append(better)
+            slots += _run(params["body"], rules, inputs)
+            continue
+        if name == "ruled":
+            results = _ruled(params, rules, arrays)
+        elif (better := rewritten(name, inputs)) is not None:
+            results = [better]
         else:
             primitive = _primitive(name)
             rebuilt = {key: _within(value, Program, jaxpr) for key, value in params.items()}
-            result = primitive.bind(*inputs, **rebuilt)
-            slots += result if primitive.multiple_results else [result]
+            result = primitive.bind(*arrays, **rebuilt)
+            results = result if primitive.multiple_results else [result]
+        keeps = name in KEEP_POSITIVE and params.get("new_dtype", float) == np.dtype(float)
+        slots += [
+            Value(x, keeps and all(y.positive for y in inputs), name, inputs) for x in results
+        ]
     return [slots[place] for place in program.outputs]

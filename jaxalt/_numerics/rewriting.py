@@ -5,6 +5,7 @@ vectorises. tests/test_rewriting.py compares every elementwise function with pla
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -14,15 +15,53 @@ from jaxalt._numerics import incomplete, special
 from jaxalt._numerics.precision import Array
 
 
-def _power(x: Array, y: Array, positive: bool) -> Array:
+class Value(NamedTuple):
+    """An array in a replay, whether it is known to be above 0, and the step that made it."""
+
+    array: Array
+    positive: bool = False
+    maker: str = ""
+    inputs: Sequence["Value"] = ()
+
+    @property
+    def is_one(self) -> bool:
+        return isinstance(self.array, np.ndarray) and self.array.ndim == 0 and self.array == 1
+
+
+def _log(x: Value) -> Array:
+    """log(x). Papers print log(1 + z), which as it stands has no digits at a small z."""
+    if x.maker in ("add", "sub") and x.inputs[0].is_one:
+        return special.log1p(x.inputs[1].array if x.maker == "add" else -x.inputs[1].array)
+    if x.maker == "add" and x.inputs[1].is_one:
+        return special.log1p(x.inputs[0].array)
+    return special.log(x.array)
+
+
+def _less_one(x: Value) -> Array | None:
+    """x - 1 with all its digits, if x is an exponential: papers print 1 - exp(-z) too."""
+    if x.maker == "exp":
+        return special.expm1(x.inputs[0].array)
+    if x.maker == "pow" and x.inputs[0].positive:
+        return special.expm1(x.inputs[1].array * _log(x.inputs[0]))
+    return None
+
+
+def _difference(a: Value, b: Value) -> Array | None:
+    if a.is_one and (excess := _less_one(b)) is not None:
+        return 0.0 - excess
+    return _less_one(a) if b.is_one else None
+
+
+def _power(base: Value, exponent: Value) -> Array:
+    x, y = base.array, exponent.array
     # The compiler turns a small whole power into products.
     if isinstance(y, np.ndarray) and y.ndim == 0 and abs(y) < 64 and y == np.round(y):
         return lax.integer_pow(x, int(y))
-    return special.positive_pow(x, y) if positive else special.pow(x, y)
+    return lax.exp(y * _log(base)) if base.positive else special.pow(x, y)
 
 
-_REWRITES: dict[str, Callable[..., Array]] = {
-    "log": special.log,
+_OF_VALUES: dict[str, Callable[..., Array]] = {"log": _log, "sub": _difference, "pow": _power}
+_OF_ARRAYS: dict[str, Callable[..., Array]] = {
     "log1p": special.log1p,
     "expm1": special.expm1,
     "logistic": special.sigmoid,
@@ -36,8 +75,11 @@ _REWRITES: dict[str, Callable[..., Array]] = {
 KEEP_POSITIVE = frozenset({"add", "mul", "div", "sqrt", "convert_element_type"})
 
 
-def rewritten(name: str, inputs: Sequence[Array], positive: Sequence[bool]) -> Array | None:
+def rewritten(name: str, inputs: Sequence[Value]) -> Array | None:
     """The result of the primitive `name` by its stand-in, or None if it has none."""
-    if name not in (*_REWRITES, "pow") or any(jax.typeof(x).dtype != np.float64 for x in inputs):
+    known = name in _OF_VALUES or name in _OF_ARRAYS
+    if not known or any(jax.typeof(x.array).dtype != np.float64 for x in inputs):
         return None
-    return _power(inputs[0], inputs[1], positive[0]) if name == "pow" else _REWRITES[name](*inputs)
+    if name in _OF_VALUES:
+        return _OF_VALUES[name](*inputs)
+    return _OF_ARRAYS[name](*(x.array for x in inputs))

@@ -179,6 +179,17 @@ class Distribution:
         left = late[1] > -LOG_2
         return log_difference(*(jnp.where(left, a, b) for a, b in zip(early, late, strict=True)))
 
+    def rounding_floor(self, values: Values) -> Array:
+        """The largest small cumulative hazard that is mostly rounding, as that of (1 - x)**a is."""
+
+        def curve(y: Array) -> Array:
+            return log(-self.log_survival(jnp.exp(y), lax.stop_gradient(list(values))))
+
+        y = np.arange(-150, 40, 0.5) + np.array([[0.0], [1e-3]])
+        value, slope = jax.jvp(curve, (y,), (np.ones_like(y),))
+        rough = jnp.abs((value[1] - value[0]) / 1e-3 / slope.mean(0) - 1) > 0.5
+        return jnp.exp(jnp.max(jnp.where(rough & (value[0] < -9), value[0], -jnp.inf)))
+
     def time_at(self, hazard: Array, values: Values) -> Array:
         """The time at which the cumulative hazard reaches `hazard`, or NaN if it is not found.
 
