@@ -2,16 +2,19 @@
 
 import json
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from jax import lax
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxalt as ja
 from jaxalt._cli.main import main
+from jaxalt._numerics.roots import increasing_root
 from tests.helpers import ARRHENIUS, FACTOR, LINEAR
 
 INF = np.inf
@@ -79,6 +82,13 @@ def test_information_where_a_printed_form_rounds_to_0(exponential):
     assert_allclose(
         found, ja.design.information(ja.Model("generalized_exponential"), *setting), 1e-4
     )
+
+
+def test_the_root_finder_ends_on_a_plateau_of_rounding():
+    wanted = np.linspace(2e-7, 9e-7, 8)
+    with jax.enable_x64(True):
+        found = increasing_root(lambda y: y - lax.stop_gradient(y % 1e-3) - wanted, 0 * wanted)
+    assert_allclose(found, wanted, atol=1e-3)
 
 
 def test_a_hazard_with_a_jump():

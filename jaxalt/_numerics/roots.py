@@ -41,6 +41,8 @@ def increasing_root(
             move = jnp.where(newton, move, jnp.clip((below + above) / 2 - x, -reach, reach))
             # Convergence is quadratic, so a Newton step this small leaves only rounding.
             close = (newton & (size < 1e-8) & (jnp.abs(value) < 1e-7)) | (above - below < 1e-12)
+            # A small step that has not shrunk is on a plateau that rounding made.
+            close |= newton & (size > 0.99 * last) & (jnp.abs(value) < 1e-5)
             x = jnp.where(done, x, x + move)
             last = jnp.where(newton, size, jnp.inf)
             return x, below, above, last, done | close, count + 1
