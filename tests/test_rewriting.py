@@ -43,6 +43,8 @@ UNKNOWN = {
     "rel_entr": lambda p, q: p == q,
     "kl_div": lambda p, q: p == q,
     "wofz": lambda x: np.abs(x) > 7,
+    # The slope is log(x) / (1 - x), which JAX misses by 1 where 1 - x rounds to 1.
+    "spence": lambda x: x == 1e-300,
 }
 # Its second derivatives of these leak a tracer.
 ONCE = {"exp1", "expn"}
