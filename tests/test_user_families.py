@@ -93,7 +93,7 @@ def test_the_checker_passes_a_sound_family():
             "quantile inverts the CDF",
         ),
         (
-            {"log_survival": lambda t, a: -a * t + jnp.where(t > 1, 0 * jnp.sqrt(a * (t - 1)), 0)},
+            {"log_survival": lambda t, a: -a * t + 0 * jnp.sqrt(a * (t > 1))},
             "derivatives in the lower tail",
         ),
         ({"cumulative_hazard": lambda t, a: t + 0.9 * jnp.sin(a * t)}, "monotone"),

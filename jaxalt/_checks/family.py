@@ -14,7 +14,7 @@ from jaxalt._model.model import Model
 from jaxalt._model.objective import Params
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array, float64
-from jaxalt._numerics.quadrature import unit_rule
+from jaxalt._numerics.quadrature import error_signs, unit_rule
 from jaxalt._parts.distribution import Distribution
 from jaxalt._parts.family import Family
 
@@ -84,9 +84,26 @@ def _information_row(names: tuple[str, ...], weights: Array, score: Array) -> di
     return _row("identified", False, detail, "warning")
 
 
+def _refined(distribution: Distribution, theta: Array, edges: Array) -> Array:
+    """`edges`, with more wherever the density has a jump or a narrow peak."""
+    nodes, _, weights = unit_rule()
+    done, pending = [edges[0]], list(edges[:0:-1])
+    while pending:
+        width = np.log(pending[-1] / done[-1])
+        times = done[-1] * np.exp(width * nodes)
+        terms = width * weights * times * np.exp(_tails(distribution, theta, times)[2])
+        rough = abs(error_signs(16) @ terms) > 1e-10 and width > 1e-11
+        if rough and len(done) + len(pending) < 500:
+            pending.append(done[-1] * np.exp(width / 2))
+        else:
+            done.append(pending.pop())
+    return np.array(done)
+
+
 def _density_rows(family: Family, theta: Array, edges: Array) -> list[dict[str, str]]:
     """Checks by quadrature in log time, which owes nothing to the distribution function."""
     nodes, _, weights = unit_rule()
+    middle, edges = edges[len(edges) // 2], _refined(family._distribution, theta, edges)
     widths = np.diff(np.log(edges))[:, None]
     times = (edges[:-1, None] * np.exp(widths * nodes)).ravel()
     values, first, second = _derivatives(family._distribution, theta, times)
@@ -96,7 +113,7 @@ def _density_rows(family: Family, theta: Array, edges: Array) -> list[dict[str, 
     mean = np.abs(weights @ score / np.sqrt(weights @ score**2 + 1e-300)).max()
     body = (log_survival < -1e-4) & (log_survival > -8)
     gaps = np.r_[(values[:, 0] - implied)[body], np.logaddexp(log_survival, log_cdf)[body]]
-    gap, late = np.abs(gaps).max(initial=0), times > edges[len(edges) // 2]
+    gap, late = np.abs(gaps).max(initial=0), times > middle
     rows = [
         _row(
             "density integrates to 1",

@@ -97,6 +97,9 @@ def continuous(test: Course, low: Array, high: Array, share: Array) -> tuple[Arr
     stop, weight = high.max(axis=(1, 2))[:, None], test.units[..., None] * share
     ends = lax.stop_gradient(test.hazard(test.typical * jnp.array([1e-140, 1e140])))
     first, last = jnp.fmax(ends[:, :1], LEAST_HAZARD), jnp.fmin(ends[:, 1:], MOST_HAZARD)
+    # Along a ramp that falls for ever, only times up to the stop can be followed.
+    stopped = test.latest < 1e100 * test.typical
+    last = jnp.fmax(last, lax.stop_gradient(jnp.where(stopped, stop * (1 + 1e-9), 0.0)))
     lost = jnp.minimum(first, stop) + jnp.maximum(jnp.exp(-last) - jnp.exp(-stop), 0.0)
     if not (vetted := test.life.distribution.vetted):
         least, most = _digits(test, stop)

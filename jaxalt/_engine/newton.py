@@ -65,12 +65,16 @@ class _State(NamedTuple):
 
 
 class Ascent(NamedTuple):
-    """Where an ascent ended. `curvature` factors the observed information there."""
+    """Where an ascent ended. `curvature` factors the observed information there.
+
+    `climb` is about how much more a long step could gain, were it not for the range of floats.
+    """
 
     u: Array
     value: Array
     curvature: Factor
     status: Array
+    climb: Array
 
 
 def _largest(values: Sequence[Array]) -> Array:
@@ -166,4 +170,5 @@ def ascend(
     point = _Point.unpack(end.point, size)
     # The last Newton step is free, and squares the remaining error.
     u = end.point[:size] + jnp.where(end.status == Status.CONVERGED, end.step, 0.0)
-    return Ascent(u, point.value, factor(point.information), end.status)
+    climb = _largest([g * (1 + jnp.abs(x)) for g, x in zip(point.gradient, point.u, strict=True)])
+    return Ascent(u, point.value, factor(point.information), end.status, climb)

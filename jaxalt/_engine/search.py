@@ -59,6 +59,24 @@ def _starts(roles: tuple[str, ...]) -> tuple[Array, Array]:
     return np.array(near), np.array([*scattered, *outer, *limiting])
 
 
+@functools.cache
+def _leaps(roles: tuple[str, ...]) -> tuple[Array, Array]:
+    """Factors and shifts that lead from a maximum toward a family's limits."""
+    scale, slope, shape = (np.array([role == kind for role in roles], float) for kind in _KINDS)
+    shapes = np.eye(len(roles))[shape > 0][:4]
+    moves = [
+        (1 + steeper * slope, size * a) for a in shapes for size in (-2, 2, 5) for steeper in (0, 3)
+    ]
+    moves += [
+        (1 + 0 * slope, size * (a - b) + shift * scale)
+        for a, b in itertools.permutations(shapes, 2)
+        for size in (2.0, 4.0)
+        for shift in (0.0, -0.2, -0.6)
+    ]
+    factors, shifts = np.array(moves).reshape(-1, 2, len(roles)).swapaxes(0, 1)
+    return factors, shifts
+
+
 def _try_all(run: Run, problems: Array, starts: Array, quasi_newton: bool = False) -> Attempt:
     """Attempts with leading axes (problem, start). `starts` is shared, or given per problem."""
     starts = np.broadcast_to(starts, (len(problems), *starts.shape[-2:])).swapaxes(0, 1)
@@ -78,11 +96,15 @@ def _join(*tried: Attempt) -> Attempt:
 
 
 class Outcome(NamedTuple):
-    """The best attempt at each problem, the best that converged if any did, and the highest."""
+    """The best attempt at each problem, the best that converged if any did, and the highest.
+
+    `rival` is the best of the other local maxima, if its status says that it converged.
+    """
 
     best: Attempt
     local: Attempt
     highest: Attempt
+    rival: Attempt
 
 
 def _top(tried: Attempt, allowed: Array) -> Attempt:
@@ -101,9 +123,12 @@ def _outcome(tried: Attempt) -> Outcome:
     local = _top(tried, converged)
     # So near a brink, a likelihood can rise without bound whatever the density there is now.
     spike = ~converged & (tried.sharpest > local.sharpest[:, None] + _SPIKE)
-    return Outcome(
-        _top(tried, ~(spike & converged.any(axis=1, keepdims=True))), local, _top(tried, True)
-    )
+    best = _top(tried, ~(spike & converged.any(axis=1, keepdims=True)))
+    with np.errstate(invalid="ignore"):
+        apart = converged & (np.abs(tried.u - local.u[:, None]).max(axis=2) > 0.01)
+    rival = _top(tried, apart)
+    rival = rival._replace(status=np.where(apart.any(axis=1), rival.status, Status.NOT_FINITE))
+    return Outcome(best, local, _top(tried, True), rival)
 
 
 def overwrite(attempts: Attempt, index: Array, better: Attempt) -> None:
@@ -140,6 +165,14 @@ def search(
         higher = (more.loglik > best.loglik[again, None] + _SAME).any(axis=1)
         news = unsure[again] | higher | (more.status == Status.CONVERGED).any(axis=1)
         improve(again[news], take(_join(take(tried, again), more), news))
+    factors, shifts = _leaps(tuple(model._roles()))
+    if (
+        len(shifts)
+        and not model._simple
+        and len(own := np.flatnonzero(best.status == Status.CONVERGED))
+    ):
+        so_far = [take(attempts, own[:, None]) for attempts in outcome]
+        improve(own, _join(*so_far, _try_all(run, own, so_far[0].u * factors + shifts)))
     # No method gets further at a brink.
     stuck = np.flatnonzero((best.status == Status.ITERATION_LIMIT) & (best.sharpest < np.inf))
     if len(stuck) and quasi_newton:

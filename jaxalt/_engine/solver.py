@@ -25,7 +25,8 @@ class Start(NamedTuple):
 class Attempt(NamedTuple):
     """Where an attempt ended. Only a converged one's `cov` means anything.
 
-    `sharpest` is how nearly the likelihood there is a spike on one failure.
+    `sharpest` is how nearly the likelihood there is a spike on one failure, `climb` is as in
+    `Ascent`, and `bare` is `loglik` without any penalty.
     """
 
     u: Array
@@ -34,6 +35,8 @@ class Attempt(NamedTuple):
     loglik: Array
     status: Array
     sharpest: Array
+    climb: Array
+    bare: Array
 
 
 def solve(
@@ -72,4 +75,6 @@ def solve(
     half = jnp.sum(jacobian[:, :, None] * spread[None], axis=1)
     cov = jnp.sum(half[:, None, :] * jacobian[None], axis=2)
     sharpest = model._sharpest(list(u), prepared, frame)
-    return Attempt(u, natural(u), (cov + cov.T) / 2, ascent.value, ascent.status, sharpest)
+    bare = model._value(list(u), prepared, frame) if penalty else ascent.value
+    cov = (cov + cov.T) / 2
+    return Attempt(u, natural(u), cov, ascent.value, ascent.status, sharpest, ascent.climb, bare)

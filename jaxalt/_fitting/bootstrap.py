@@ -8,13 +8,15 @@ import numpy as np
 from jaxalt._engine.blocks import Fits, Job
 from jaxalt._engine.scheduling import default_threads, gather, split
 from jaxalt._engine.sources import Redrawn, Reweighted, Source, checked_seed, simulated
-from jaxalt._errors import InputError
+from jaxalt._errors import InputError, warn
 from jaxalt._model.likelihood import sort_rows
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
 from jaxalt._numerics.machine import require_memory
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data
+from jaxalt._parts.plan import Plan
+from jaxalt._parts.profiles import Ramp
 
 # Smaller strata would understate the variance, by a factor of (size - 1) / size.
 _LEAST_MEAN_STRATUM = 5
@@ -52,11 +54,26 @@ def _reweighted(model: Model, data: Data, seed: int) -> Reweighted:
     return Reweighted(sample, selections, count, strata, seed)
 
 
+def _compare_levels(model: Model, data: Data, plan: Plan) -> None:
+    for name in model._acceleration.stresses:
+        planned = np.concatenate([np.ravel(profile.levels[name]) for profile in plan._profiles])
+        seen = np.unique(data._schedule((name,)).levels[name])
+        known = np.isclose(seen[:, None], planned, rtol=1e-3, atol=1e-9).any(axis=1)
+        if not known.all() and not any(isinstance(p, Ramp) for p in plan._profiles):
+            warn(
+                f"The data have {name} = {seen[~known][0]:g}, which the plan lacks, so the "
+                "bootstrap simulates another test than the one that was run."
+            )
+
+
 def _source(model: Objective, data: Any, theta: Array, plan: Any, seed: int) -> Source:
     if plan is not None:
         if isinstance(model, Model) and getattr(plan, "n", data.n) != data.n:
             raise InputError(f"The plan has {plan.n} units, but the data have {data.n}.")
-        return simulated(model, theta, plan, seed)
+        source = simulated(model, theta, plan, seed)
+        if isinstance(model, Model):
+            _compare_levels(model, data, plan)
+        return source
     if isinstance(model, Model):
         return _reweighted(model, data, seed)
     sample = model._sample(data)

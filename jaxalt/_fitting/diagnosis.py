@@ -79,6 +79,12 @@ def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
             "the parameter that sets that end with fixed={...}.",
             Status.NO_FINITE_MAXIMUM,
         )
+    if isinstance(model, Model) and status == Status.NOT_IDENTIFIED and model._may_have_scale:
+        return FitError(
+            f"{_GENERAL[status]} If one of {', '.join(model.family.parameters)} sets the scale of "
+            "life, as the mean of log life does, it duplicates the intercept: hold that one.",
+            status,
+        )
     if status != Status.NO_FINITE_MAXIMUM:
         return FitError(_GENERAL[status], status)
     index = next((i for i in far if model._roles()[i] == "shape"), far[0])
@@ -89,7 +95,10 @@ def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
         f"Use a fixed {name}, as in fixed={{{name!r}: ...}}, a simpler family, or more failures."
     )
     if not isinstance(model, Model):
-        remedy = "Check the bounds, or hold that parameter constant in the log-likelihood."
+        remedy = (
+            "Check the bounds, start nearer the answer, or hold that parameter constant in the "
+            "log-likelihood."
+        )
     return FitError(
         f"There is no finite maximum: the likelihood keeps rising as {goal}. {remedy}", status
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxalt._display.tables import show_levels
 from jaxalt._engine.search import Outcome
+from jaxalt._engine.smoothness import curvature_doubt
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import InputError, Status, warn
 from jaxalt._fitting.diagnosis import diagnose, require_failures
@@ -16,6 +17,9 @@ from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective, Params, require_model
 from jaxalt._numerics.precision import float64, traced
 from jaxalt._parts.data import Data
+
+# A log-likelihood this far below the maximum is within 99% limits.
+_CLOSE = 3.32
 
 
 @float64
@@ -43,6 +47,7 @@ def fit(model: Objective, data: Any, *, start: Params | None = None) -> Fit:
     if best.status != Status.CONVERGED:
         raise _failure(model, data, best, _checked(outcome.local))
     warnings = doubts.about_data(model, list(best.theta), data)
+    warnings += filter(None, [curvature_doubt(model, problem.sample, best.theta, best.cov)])
     for doubt in warnings:
         warn(doubt)
     return _fit_at(model, data, best, [*warnings, *_remarks(model, outcome)])
@@ -73,6 +78,12 @@ def _remarks(model: Objective, outcome: Outcome) -> list[str]:
             "likelihood is higher still where the density piles up on one failure, as at "
             f"{show_levels(_named(model, outcome.highest))}."
         )
+    rival = outcome.rival
+    if rival.status == Status.CONVERGED and (gap := outcome.best.loglik - rival.loglik) < _CLOSE:
+        remarks.append(
+            f"Another local maximum, lower by only {max(round(gap, 3), 0):.3g}, is at "
+            f"{show_levels(_named(model, rival))}. Limits cover only this fit's neighbourhood."
+        )
     if isinstance(model, Model) and (dead := model._dead_at_zero(list(outcome.best.theta))):
         remarks.append(dead)
     return remarks
@@ -80,6 +91,8 @@ def _remarks(model: Objective, outcome: Outcome) -> list[str]:
 
 def _failure(model: Objective, data: Any, best: Attempt, local: Attempt) -> Exception:
     error = diagnose(model, data, best)
+    if isinstance(model, Model) and (fault := model.family._fault_at_start()):
+        error.args = (f"The {fault} {error}",)
     if local.status == Status.CONVERGED:
         beaten = (
             f"A local maximum of {local.loglik:.6g}, at {show_levels(_named(model, local))}, is "

@@ -30,6 +30,17 @@ class Levels(NamedTuple):
         return show_levels(self.at(level))
 
 
+def _merged(levels: Array) -> Array:
+    """Levels that differ only by rounding, as 0.3 and 3 * 0.1 do, made equal."""
+    values, inverse = np.unique(levels, return_inverse=True)
+    if len(values) < 2:
+        return levels
+    size = np.abs(values)
+    slack = 1e-6 * np.minimum(size[1:], np.ptp(values)) + 1e-14 * size.max()
+    first = np.r_[True, np.diff(values) > slack]
+    return values[first][np.cumsum(first) - 1][inverse]
+
+
 def levels_of(data: Data, stresses: tuple[str, ...]) -> Levels | None:
     """The levels of the named stresses, or None under a ramp."""
     schedule, rows = data._schedule(stresses), len(data.lower)
@@ -41,7 +52,10 @@ def levels_of(data: Data, stresses: tuple[str, ...]) -> Levels | None:
     table = np.zeros((*starts.shape, len(stresses)))
     for segment, column in np.ndindex(len(starts), len(stresses)):
         table[segment, :, column] = segment_levels(schedule, segment)[stresses[column]]
-    values, inverse = np.unique(table[reached], axis=0, return_inverse=True)
+    seen = table[reached]
+    for column in range(len(stresses)):
+        seen[:, column] = _merged(seen[:, column])
+    values, inverse = np.unique(seen, axis=0, return_inverse=True)
     index = np.full(starts.shape, -1)
     index[reached] = inverse.ravel()
     # A failure in an interval counts for each level at which it may have happened.

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxalt._engine.delta import WALD_METHODS, Linked, critical_value, delta, delta_once
+from jaxalt._engine.smoothness import gradient_doubt
 from jaxalt._errors import warn
 from jaxalt._fitting import bootstrap
 from jaxalt._fitting.estimate import Estimate, studentised
-from jaxalt._fitting.profile import Profile
+from jaxalt._fitting.maximum import uneased
+from jaxalt._fitting.profile import Limit, Profile
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
 from jaxalt._model.ramps import ramp_doubt
@@ -28,6 +30,11 @@ from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import POSITIVE
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data
+
+_OPEN_FUNCTION = (
+    "The function's own range may end sooner, or go on past a pole to values beyond the other "
+    "limit."
+)
 
 
 class Request(NamedTuple):
@@ -72,10 +79,20 @@ class Inference:
         names = ("upper", "lower") if query.link.survival else ("lower", "upper")
         for sign, name in zip((-1, 1), names, strict=True):
             wanted = request.side in ("both", name)
-            found = [p.linked(p.limit(request.critical, sign)) if wanted else 0.0 for p in profiles]
-            ends.append(np.array(found))
-            if (np.isinf(ends[-1]) & np.isfinite(linked.z)).any():
+            found = [p.limit(request.critical, sign) if wanted else Limit(0.0) for p in profiles]
+            ends.append(np.array([uneased(query, limit.z) for limit in found]))
+            lost = [limit.beyond for limit in found if limit.beyond is not None]
+            if lost:
+                beyond = f"{float(profiles[0].natural(lost[0])):.5g}"
+                notes.append(
+                    f"The search could not follow the profile to the {name} limit, which lies "
+                    f"beyond {beyond if len(found) == 1 else 'its reach'} and may be open. The end "
+                    "of the range stands in for it."
+                )
+                warn(notes[-1])
+            if (np.isinf(ends[-1]) & np.isfinite(linked.z)).sum() > len(lost):
                 notes.append(f"The {name} limit is open: the data set no bound on that side.")
+                notes += [_OPEN_FUNCTION] * isinstance(query.kind, Formula)
         return *linked.between(query.link, *ends), notes
 
     def _bootstrap_limits(
@@ -117,7 +134,9 @@ class Inference:
         return dataclasses.replace(query, argument=times)
 
     def _doubts(self, target: Target, query: Query, value: Array) -> list[str | None]:
-        if not isinstance(self.model, Model) or isinstance(query.kind, str | Formula):
+        if isinstance(query.kind, Formula):
+            return [gradient_doubt(self.model, query, self.theta, self.cov, label_of(target))]
+        if not isinstance(self.model, Model) or isinstance(query.kind, str):
             return []
         times = query.argument if query.kind in (Reliability, Hazard) else value
         end = np.inf if query.kind is Mean else float(np.fmax.reduce(times, initial=0.0))

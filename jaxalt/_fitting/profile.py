@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxalt._engine.delta import delta_once
+from jaxalt._engine.solver import Attempt
 from jaxalt._errors import FitError, Status
 from jaxalt._fitting.maximum import Problem, Spring, eased, stretch, uneased
 from jaxalt._model.objective import Objective
@@ -29,6 +30,19 @@ class Point(NamedTuple):
     slope: float
     theta: Array
     reliable: bool
+
+
+class Limit(NamedTuple):
+    """A limit on the eased scale. It is infinite if open, or if only known to lie `beyond`."""
+
+    z: float
+    beyond: float | None = None
+
+
+def _settled(found: Attempt) -> bool:
+    """Whether an attempt is at the top of a peak or ridge, and not stopped by an overflow."""
+    level = found.status < Status.NOT_FINITE and found.climb < 2e-3
+    return bool((found.status == Status.CONVERGED or level) and found.sharpest < math.inf)
 
 
 class Profile:
@@ -51,21 +65,21 @@ class Profile:
         problem = Problem(self._model, self._sample, spring)
         known = problem.attempt(near.theta[None], natural=True)
         found = take(known, 0)
-        if thorough or found.status >= Status.ITERATION_LIMIT:
+        if thorough or not _settled(found):
             found = problem.maximise(known)
         z = delta_once(self._model, self._query, found.theta, self._cov).z[0]
         z = float(eased(self._query, z))
-        drop = self._loglik - float(found.loglik) - stiffness / 2 * (z - anchor) ** 2
+        drop = self._loglik - float(found.bare)
         # Toward a brink the likelihood has no bound, and that says nothing about the fit.
-        settled = found.status < Status.ITERATION_LIMIT and found.sharpest < math.inf
-        if drop < -1e-4 and settled:
+        regular = found.status < Status.ITERATION_LIMIT and found.sharpest < math.inf
+        if -math.inf < drop < -1e-4 and regular:
             raise FitError(
                 "The profile found a higher likelihood than the fit's, so the fit is only a local "
                 f"maximum. Refit with start={self._model._named(found.theta.tolist())}.",
                 Status.NO_FINITE_MAXIMUM,
             )
         root = math.sqrt(2 * max(drop, 0.0)) if math.isfinite(drop) else math.inf
-        reliable = settled and math.isfinite(drop)
+        reliable = _settled(found) and math.isfinite(drop) and math.isfinite(z)
         return Point(z, root, stiffness * (anchor - z), found.theta, bool(reliable))
 
     def natural(self, z: Array) -> Array:
@@ -81,12 +95,12 @@ class Profile:
         """Whether a reliability is 0 or 1 in floats, here and at every point beyond."""
         return self._query.link.survival and not -750 < self.linked(z) < 7 and sign * z > 0
 
-    def limit(self, critical: float, sign: int) -> float:
-        """Where the root reaches `critical` on one side: infinite if never, NaN if not found."""
+    def limit(self, critical: float, sign: int) -> Limit:
+        """Where the root reaches `critical` on one side."""
         if not (math.isfinite(self.top.z) and self.se > 0):
-            return self.top.z if self.se == 0 else math.nan
+            return Limit(self.top.z if self.se == 0 else math.nan)
         if self._saturated(self.top.z, sign):
-            return self.top.z
+            return Limit(self.top.z)
         inner, inside, outside, closed = self.top, 0.0, math.inf, False
         distance, thorough = min(critical * self.se, self._reach / 30), False
         for _ in range(_MOST_POINTS):
@@ -95,24 +109,26 @@ class Profile:
             step = (critical - point.root) / slope if slope > 0 and point.reliable else math.nan
             if abs(point.root - critical) < 1e-6 and math.isfinite(step):
                 if thorough:
-                    return point.z + sign * step
+                    return Limit(point.z + sign * step)
                 # Before trusting a limit, look for a higher ridge from other starts.
                 inner, thorough, outside, closed = point, True, math.inf, False
                 continue
             if point.root < critical:
                 inner, inside = point, distance
                 if self._saturated(point.z, sign):
-                    return point.z
-                if distance >= self._reach:
-                    return sign * math.inf
+                    return Limit(point.z)
+                if distance >= self._reach or sign * point.z == math.inf:
+                    return Limit(sign * math.inf)
             else:
                 outside, closed = distance, point.reliable
             furthest = min(outside, 3 * distance, self._reach)
             halfway = (inside + outside) / 2 if outside < math.inf else furthest
             distance = distance + step if inside < distance + step < furthest else halfway
             if outside - inside < 1e-9 * self.se:
-                return inner.z if closed and abs(inner.root - critical) < 1e-3 else math.nan
-        return math.nan
+                if closed and inner.reliable and abs(inner.root - critical) < 1e-3:
+                    return Limit(inner.z)
+                break
+        return Limit(sign * math.inf, inner.z)
 
     def curve(self, low: float, high: float, points: int = 20) -> list[Point]:
         """Points of the profile from `low` to `high`."""

@@ -99,6 +99,9 @@ class CustomModel(Objective):
         parts = zip(self._links.values(), self._origins, theta, strict=True)
         return [link.free(value) - origin for link, origin, value in parts]
 
+    def _may_kink(self, sample: object) -> bool:
+        return self._recording(sample).may_kink
+
     def _roles(self) -> list[str]:
         return ["shape"] * len(self._links)
 
@@ -117,7 +120,11 @@ def _is_list_of_numbers(node: Any) -> bool:
 
 
 def _array(leaf: Any) -> Array:
+    if np.ma.is_masked(leaf):
+        raise InputError("A CustomModel's data cannot have masked entries. Leave them out.")
     array = np.asarray(leaf)
     if array.dtype.kind not in "biuf":
         raise InputError(f"A CustomModel's data must hold numeric arrays; got {array.dtype}.")
-    return array.astype(float) if array.dtype.kind == "f" else array.copy()
+    # Narrow integers would overflow in sums and products.
+    wider = float if array.dtype.kind == "f" else np.promote_types(array.dtype, np.int64)
+    return array.astype(bool if array.dtype.kind == "b" else wider)

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._model.ramps import ramp_doubt
+from jaxalt._model.ramps import doubt_in_data, ramp_doubt
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data
 from jaxalt._parts.numbers import span
@@ -27,13 +25,4 @@ def about_data(model: Objective, theta: Sequence[Array], data: Data) -> list[str
     """Doubts about the likelihood of observed data."""
     if not isinstance(model, Model):
         return []
-    ends = np.zeros(len(data._profiles) or 1)
-    rows = np.zeros(len(data.lower), int) if data._membership is None else data._membership
-    np.maximum.at(ends, rows, np.where(data.upper < np.inf, data.upper, data.lower))
-    stresses = model._acceleration.stresses
-    # A stress that is a column does not ramp, so one row's level serves to check the others.
-    steady = {
-        k: float(data._stress_column(k)[0]) for k in {*stresses} - {*data._profiled(stresses)}
-    }
-    ramps = ramp_doubt(model, theta, zip(data._profiles, ends.tolist(), strict=False), steady)
-    return list(filter(None, [model._fault(theta), ramps]))
+    return list(filter(None, [model._fault(theta), doubt_in_data(model, theta, data)]))

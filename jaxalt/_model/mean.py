@@ -33,6 +33,15 @@ def _tail(life: Lifetime, schedule: Schedule, times: Array) -> tuple[Integral, A
     return Integral(tails[1], jnp.where(heavy, jnp.inf, error)), heavy & ~rising
 
 
+def _returns(life: Lifetime, schedule: Schedule, mean: Array) -> Array:
+    """Whether t S(t), which a mean bounds, passes `mean` far out, as under a log-t distribution."""
+    log_times = np.array([[400.0], [500.0], [600.0]]) + 0 * mean
+    hazards = lax.stop_gradient(life.hazard_at(schedule, jnp.exp(log_times), 1.0))
+    # A survival that has only stopped at its rounding error is level.
+    falling = jnp.all(jnp.diff(hazards, axis=0) > 1e-3, axis=0)
+    return falling & (log_times[2] - hazards[2] > log(mean))
+
+
 def log_mean(life: Lifetime, schedule: Schedule, zero: Array) -> Array:
     """The log mean for each element of `zero`: inf if there is none, and NaN if it is not found.
 
@@ -62,4 +71,6 @@ def log_mean(life: Lifetime, schedule: Schedule, zero: Array) -> Array:
     tail, heavy = _tail(life, schedule, times[-3:])
     mean = first + body.value + tail.value
     met = body.error + tail.error < _MOST_ERROR * mean
+    if not life.distribution.vetted:
+        heavy |= _returns(life, schedule, lax.stop_gradient(mean))
     return jnp.where(endless | heavy, jnp.inf, jnp.where(met, log(mean), jnp.nan))

@@ -9,18 +9,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._display.tables import show_levels
-from jaxalt._errors import InputError, choice, expect, unknown
+from jaxalt._errors import InputError, choice, expect, unknown, warn
 from jaxalt._model import domain
 from jaxalt._model.exposure import Coefficients
 from jaxalt._model.lifetime import HISTORIES, Lifetime
 from jaxalt._model.likelihood import Sample, Terms, log_likelihood, sort_rows, terms_of
 from jaxalt._model.objective import Objective, Params
+from jaxalt._model.ramps import doubt_in_data
 from jaxalt._numerics.links import POSITIVE, REAL, Link
 from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
 from jaxalt._numerics.special import log
 from jaxalt._parts.acceleration import Acceleration, AccelerationFactor, LifeStress
 from jaxalt._parts.data import Data
-from jaxalt._parts.families import as_family
+from jaxalt._parts.families import CONCAVE, as_family
 from jaxalt._parts.family import Family
 
 # Under a life-stress law these names are never parameters. Another name for a scale may still be
@@ -106,7 +107,11 @@ class Model(Objective):
     @float64
     def log_likelihood(self, params: Params, data: Data) -> Any:
         """The log-likelihood of `data`. It is pure, so jit, grad, hessian and vmap apply."""
-        return concrete(_evaluate(self, self._vector(params), self._sample(data)))
+        theta, sample = self._vector(params), self._sample(data)
+        own_law = any(law.formula for law in self._acceleration._laws.values())
+        if own_law and not traced(theta, sample) and (doubt := doubt_in_data(self, theta, data)):
+            warn(doubt)
+        return concrete(_evaluate(self, theta, sample))
 
     def _sample(self, data: Any) -> Sample:
         expect("data", data, Data, "a ja.Data (ja.read makes one from a file or data frame)")
@@ -131,7 +136,11 @@ class Model(Objective):
 
     @property
     def _simple(self) -> bool:
-        return self.family._vetted and self._roles().count("shape") < 2
+        return self.family._vetted and (self.family.name in CONCAVE or "shape" not in self._roles())
+
+    def _may_kink(self, sample: object) -> bool:
+        own = self.family._distribution
+        return own.has_gaps or (not own.vetted and own.defining.may_kink)
 
     def _fault(self, theta: Sequence[Array]) -> str | None:
         fault = self.family._fault(self._row(named := self._named(theta)))
@@ -275,6 +284,11 @@ class Model(Objective):
                     cause = "at these stress levels its effect is confounded with the others'"
                 return f"The parameter {name!r} is not identified: {cause}."
         return None
+
+    @property
+    def _may_have_scale(self) -> bool:
+        """Whether a user's family might keep a scale of its own beside the intercept."""
+        return self._has_law and not (self.family._vetted or self.family._carrier)
 
     def _redundant(self) -> str | None:
         """Why the family's own parameters duplicate the intercept, if they do."""

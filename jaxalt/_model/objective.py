@@ -65,6 +65,10 @@ class Objective(abc.ABC):
         """Whether the likelihood is known to have few maxima, so that a few starts find them."""
         return False
 
+    @abc.abstractmethod
+    def _may_kink(self, sample: object) -> bool:
+        """Whether the log-likelihood has steps in it that autodiff might not see through."""
+
     def _fault(self, theta: Sequence[Array]) -> str | None:
         """Why the model is no distribution at these parameter values, if it is not."""
         return None

@@ -1,21 +1,25 @@
 """A check on the fixed quadrature that gives a unit's exposure along a ramp."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxalt._model.exposure import RAMP_DENSITY
-from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array, concrete, traced
 from jaxalt._numerics.quadrature import unit_rule
+from jaxalt._parts.data import Data
 from jaxalt._parts.numbers import span
 from jaxalt._parts.profiles import Profile, Ramp
+
+if TYPE_CHECKING:
+    from jaxalt._model.model import Model
 
 _MOST_ERROR = 1e-6
 
 
 def _error(
-    model: Model,
+    model: "Model",
     intercept: float,
     slopes: Sequence[Array],
     steady: Mapping[str, float],
@@ -44,7 +48,7 @@ def _error(
 
 @np.errstate(all="ignore")
 def ramp_doubt(
-    model: Model,
+    model: "Model",
     theta: Sequence[Array],
     profiles: Iterable[tuple[Profile | None, float]],
     steady: Mapping[str, float] | None = None,
@@ -68,3 +72,16 @@ def ramp_doubt(
         "ageing has a kink, a narrow peak or a pole there. For more digits, describe the ramp as "
         "many ja.Steps."
     )
+
+
+def doubt_in_data(model: "Model", theta: Sequence[Array], data: Data) -> str | None:
+    """`ramp_doubt`, for the profiles that units followed."""
+    ends = np.zeros(len(data._profiles) or 1)
+    rows = np.zeros(len(data.lower), int) if data._membership is None else data._membership
+    np.maximum.at(ends, rows, np.where(data.upper < np.inf, data.upper, data.lower))
+    stresses = model._acceleration.stresses
+    # A stress that is a column does not ramp, so one row's level serves to check the others.
+    steady = {
+        k: float(data._stress_column(k)[0]) for k in {*stresses} - {*data._profiled(stresses)}
+    }
+    return ramp_doubt(model, theta, zip(data._profiles, ends.tolist(), strict=False), steady)

@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxalt._errors import InputError
 from jaxalt._numerics.precision import Array, settings
+from jaxalt._numerics.primitives import forward_only
 from jaxalt._numerics.programs import Rules, fingerprint, record, replay
 
 Function = Callable[..., Any]
@@ -22,6 +23,11 @@ Function = Callable[..., Any]
 # JAX caches traces by function object. A value of its own makes each recording start afresh.
 _RECORDING, _COUNTER = jax.make_user_context(None), itertools.count()
 _COPYING = threading.Lock()
+_ROUGH = {
+    *("max", "min", "select_n", "clamp", "cond", "abs", "sign", "lt", "gt", "le", "ge", "floor"),
+    *("ceil", "round", "rem", "while", "sort", "argmax", "argmin", "reduce_max", "reduce_min"),
+    *("stop_gradient", "ruled"),
+}
 
 
 @contextlib.contextmanager
@@ -75,6 +81,11 @@ class Recording:
         """The names of the JAX primitives that it uses."""
         return self._program.primitives
 
+    @property
+    def may_kink(self) -> bool:
+        """Whether it branches, rounds, loops or has derivative rules of its own."""
+        return bool(self.primitives & _ROUGH)
+
     @functools.cached_property
     def digest(self) -> str:
         """A fingerprint of the computation, with every constant and derivative rule."""
@@ -104,7 +115,8 @@ class Formula(Recording):
         def at(*args: Array) -> Array:
             return jnp.asarray(jax.tree.leaves(self.run(*args))[0], dtype=float)
 
-        mapped: Function = at
+        # In reverse mode, a NaN in the unused branch of a `where` would poison the gradient.
+        mapped: Function = forward_only(at) if self._program.has_where else at
         for _ in range(args[0].ndim):
             mapped = jax.vmap(mapped, [0 if value.ndim else None for value in args])
         return mapped(*args)

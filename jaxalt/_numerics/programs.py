@@ -61,6 +61,13 @@ class Program:
         inner = [leaf.primitives for leaf in leaves if isinstance(leaf, Program)]
         return frozenset(step.name for step in self.steps).union(*inner)
 
+    @functools.cached_property
+    def has_where(self) -> bool:
+        """Whether the function itself, and not some library function in it, calls `where`."""
+        bodies = [step.params["body"].primitives for step in self.steps if step.name == "call"]
+        plumbing = {"convert_element_type", "broadcast_in_dim"}
+        return any(names - plumbing == {"select_n"} for names in bodies)
+
 
 # The tangent program of each custom rule, by key; or why it has none.
 Rules = dict[str, Program | str]

@@ -25,6 +25,8 @@ _DEEP = 20.0
 _BRANCHES = frozenset(
     {"max", "min", "select_n", "clamp", "cond", "abs", "sign", "lt", "gt", "le", "ge"}
 )
+# At a tie these have the mean of two slopes, so a failure on a knot is moved just before it.
+_AVERAGING = frozenset({"max", "min", "clamp", "abs", "sign"})
 _LOG_TIMES = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(0.98 * LOG_RANGE))
 
 
@@ -125,6 +127,8 @@ class Distribution:
     def _log_density(self, t: Array, values: Values) -> Array:
         if self.density:
             return self.density(t, *values)
+        if not self.vetted and self.defining.primitives & _AVERAGING:
+            t = t - lax.stop_gradient(jnp.where(t > self.ends(values)[0], t * 2.0**-50, 0.0))
         given, slope = jax.jvp(lambda x: self.defining(x, *values), (t,), (jnp.ones_like(t),))
         if self.form == "cdf":
             return log(slope)

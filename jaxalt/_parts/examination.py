@@ -27,6 +27,11 @@ def _log_survival(distribution: Distribution, values: Array, times: Array) -> Ar
 
 
 @kernel(static=1)
+def _ends(distribution: Distribution, values: Array) -> tuple[Array, Array]:
+    return distribution.ends(list(values))
+
+
+@kernel(static=1)
 def _disagreements(distribution: Distribution, values: Array, times: Array) -> dict[str, Array]:
     """How far each closed form is from what the defining function implies, on a log scale."""
     bare = dataclasses.replace(distribution, complement=None, density=None, inverse=None)
@@ -99,6 +104,23 @@ class Examination:
             return f"has a survival function that rises with time, as near t = {near:.3g}"
         if survival.max() > 1 + 1e-6 or survival.max() == survival.min():
             return "has a survival function above 1, or constant"
+        return None
+
+    def support_fault(self, point: Point) -> str | None:
+        """A sentence's end, if the support cuts off some of the formula's probability."""
+        if not self.distribution.support:
+            return None
+        ends = _ends(self.distribution, np.array([point[name] for name in self.links], float))
+        for end, inward, side in zip(ends, (1, -1), ("below", "above"), strict=True):
+            times = np.log(end) + inward * np.geomspace(1e-13, 1e-9, _POINTS)
+            hazard = self._hazard(point, times)[[0, -1]]
+            shares = -np.expm1(-hazard) if inward > 0 else np.exp(-hazard)
+            # A share that is still falling there reaches 0 at the end itself.
+            if 0 < end < np.inf and shares[0] > max(1e-6, 0.9999 * shares[1]):
+                return (
+                    f"puts {shares[0]:.3g} of lives {side} the end of its support, {end:g}. To "
+                    "truncate it, write the CDF as (F(t) - F(low)) / (F(high) - F(low))."
+                )
         return None
 
     def closed_form_fault(self, point: Point) -> str | None:

@@ -171,6 +171,8 @@ _DEFINITIONS: dict[str, dict[str, Any]] = {
 }
 
 NAMES = tuple(_DEFINITIONS)
+# At constant stress these have a log-likelihood that is concave in some coordinates.
+CONCAVE = ("exponential", "weibull", "rayleigh", "lognormal", "loglogistic", "frechet")
 
 
 class BuiltIn(Family):

@@ -107,6 +107,8 @@ class Family:
                 "form you meant, and the bounds and start."
             )
         self._start = sound
+        if all(faults := [examination.support_fault(start) for start in starts]):
+            raise InputError(f"Family {self.name!r} at {show_levels(starts[0])} {faults[0]}")
         scaling = examination.scaling(sound)
         if scaling.carrier == "scale" and scaling.power != 1:
             raise InputError(
@@ -130,8 +132,13 @@ class Family:
         point = dict(zip(self.parameters, map(float, row), strict=True))
         if fault := self._examination.shape_fault(point):
             return f"family {self.name!r} {fault}. Check its formula, bounds= and support=."
+        if fault := self._examination.support_fault(point):
+            return f"family {self.name!r} {fault}"
         fault = self._examination.closed_form_fault(point)
         return fault and f"family {self.name!r} {fault}. Run ja.check_family on it."
+
+    def _fault_at_start(self) -> str | None:
+        return self._fault(list(self._examination.nudged(self._start, 0.3, {}).values()))
 
     @np.errstate(all="ignore")
     def _dead_at_zero(self, row: list[Array]) -> float:

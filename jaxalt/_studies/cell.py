@@ -25,7 +25,7 @@ class Cell:
     """The replicates of one parameter set and plan.
 
     `labels` place it in the grid, `setting` describes it in full, and `links` and `truth` cover
-    the parameters and then the targets.
+    the parameters and then the targets. `linked_truth` has the digits that a reliability loses.
     """
 
     labels: dict[str, Any]
@@ -34,6 +34,7 @@ class Cell:
     truth: dict[str, float]
     arrays: Arrays
     notes: list[str] = dataclasses.field(default_factory=list)
+    linked_truth: dict[str, float] = dataclasses.field(default_factory=dict)
 
     @property
     def parameters(self) -> list[str]:

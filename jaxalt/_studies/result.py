@@ -109,6 +109,7 @@ class Study(Report):
         cells = [
             {"labels": cell.labels, "setting": cell.setting, "truth": cell.truth}
             | ({"notes": cell.notes} if cell.notes else {})
+            | ({"linked_truth": cell.linked_truth} if cell.linked_truth else {})
             | {"links": {name: dataclasses.asdict(link) for name, link in cell.links.items()}}
             for cell in self._cells
         ]
@@ -190,5 +191,6 @@ def restore(content: Mapping[str, Any], arrays: Arrays) -> Study:
         }
         own = {name: arrays[f"{index}_{name}"] for name in blank_arrays(0, 0, 0)}
         notes = list(map(str, cell.get("notes", ())))
-        cells.append(Cell(cell["labels"], cell["setting"], links, truth, own, notes))
+        linked = {name: float(z) for name, z in cell.get("linked_truth", {}).items()}
+        cells.append(Cell(cell["labels"], cell["setting"], links, truth, own, notes, linked))
     return Study(content["title"], cells)

@@ -102,7 +102,9 @@ def study(
         setting = describe({**common, "params": named, "plan": each, "targets": [*targets.items()]})
         true = setup.true_values(model, fitted, theta, targets, truth or {})
         arrays, notes = blank_arrays(replicates, *shape), doubts.about_plan(model, theta, each)
-        cells.append(Cell(label | plan_label, setting, links, true, arrays, notes))
+        unstated = {k: target for k, target in targets.items() if k not in (truth or {})}
+        linked = setup.linked_reliabilities(model, theta, unstated)
+        cells.append(Cell(label | plan_label, setting, links, true, arrays, notes, linked))
         guess = setup.first_guess(model, fitted, theta, each)
         tasks.append(setup.Task(Job(fitted, source, guess, multistart), queries))
 
@@ -120,6 +122,7 @@ def study(
         kept = None if checkpoint is None else Checkpoint(checkpoint, cells, identities, probes)
         _run(cells, tasks, sizes, kept, runner, advance)
     audit.note_other_maxima(cells, tasks, runner)
+    audit.note_roughness(cells, tasks)
     fitted_as = "" if fitted == model else f", fitted as {fitted!r}"
     return Study(f"{model!r}{fitted_as}\n{replicates:,} replicates per cell, seed {seed}", cells)
 

@@ -1,5 +1,6 @@
 """From the arguments of a study to the work of each cell."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
@@ -14,7 +15,7 @@ from jaxalt._errors import InputError, Status, expect, unknown, whole
 from jaxalt._model.custom import CustomModel
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import LifeTarget, Query, Target, scalar_query
+from jaxalt._model.targets import LifeTarget, Query, Reliability, Scale, Target, scalar_query
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array, scalar, settings
 from jaxalt._parts.numbers import is_sequence
@@ -131,6 +132,10 @@ def _means_the_same(model: Objective, fitted: Objective, name: str) -> bool:
     )
 
 
+def _same_scale(model: Objective, fitted: Model) -> bool:
+    return isinstance(model, Model) and model.family == fitted.family
+
+
 def _true_target(
     model: Objective, theta: Sequence[float], known: Mapping[str, float], target: Target
 ) -> float:
@@ -175,4 +180,19 @@ def true_values(
     }
     truth = {name: known.get(name, math.nan) for name in fitted.parameters}
     truth |= {name: _true_target(model, theta, known, each) for name, each in targets.items()}
+    if isinstance(fitted, Model) and not _same_scale(model, fitted):
+        truth |= {name: math.nan for name, each in targets.items() if isinstance(each, Scale)}
     return truth | stated
+
+
+def linked_reliabilities(
+    model: Objective, theta: Sequence[float], targets: Mapping[str, Target]
+) -> dict[str, float]:
+    """log(-log R) of each true reliability, where that is finite."""
+    found = {}
+    for name, target in targets.items():
+        if isinstance(target, Reliability):
+            with contextlib.suppress(InputError):
+                query = scalar_query(model, target)
+                found[name] = delta_once(model, query, np.array(theta), np.eye(len(theta))).z[0]
+    return {name: float(z) for name, z in found.items() if np.isfinite(z)}

@@ -57,16 +57,28 @@ def _accuracy(estimate: Array, se: Array, truth: float) -> dict[str, tuple[float
     }
 
 
+def _gap(z: Array, truth: float, method: str) -> Array:
+    """A reliability's error on the scale of its link, though both values may round to 0 or 1."""
+    if method == "wald":
+        return np.abs(z - truth)
+    return np.abs(np.expm1(np.exp(z) - np.exp(truth))) / np.exp(z)
+
+
 def summarise(cell: Cell, name: str, levels: Sequence[float], method: str) -> dict[str, Any]:
     """One row of the table, over the replicates in which `name` has an estimate."""
     estimate, se = cell.natural(name)
-    used, truth = np.isfinite(estimate) & np.isfinite(se), cell.truth[name]
-    linked = Linked(*(array[used] for array in cell.linked(name)))
+    used, truth = np.isfinite(estimate) & ~np.isinf(se), cell.truth[name]
+    # A target that is flat at the estimate has Wald limits of no width.
+    se, (z, spread) = np.nan_to_num(se), cell.linked(name)
+    linked = Linked(z[used], np.nan_to_num(spread[used]))
     with np.errstate(all="ignore"):
         figures = _accuracy(estimate[used], se[used], truth)
         for level in levels:
             lower, upper = linked.limits(cell.links[name], critical_value(level), method)
             covered = ((lower <= truth) & (truth <= upper)) + (math.nan if truth != truth else 0.0)
+            if name in cell.linked_truth:
+                gap = _gap(linked.z, cell.linked_truth[name], method)
+                covered = 1.0 * (gap <= critical_value(level) * linked.se)
             parts = {"lower": lower, "upper": upper, "width": upper - lower, "coverage": covered}
             figures |= {f"{key}_{percent(level)}": _mean(part) for key, part in parts.items()}
     counts = np.bincount(cell.arrays["status"], minlength=len(Status))

@@ -11,11 +11,13 @@ import numpy as np
 
 from jaxalt._engine.delta import critical_value
 from jaxalt._engine.information import DOUBTFUL, USELESS, Expectation, expect
+from jaxalt._engine.smoothness import gradient_doubt
 from jaxalt._errors import InputError, probability, warn
 from jaxalt._model import domain, doubts
 from jaxalt._model.model import Model, require_life_model
 from jaxalt._model.objective import Params, require_model
 from jaxalt._model.targets import Target
+from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
 from jaxalt._numerics.primitives import forward_only
 from jaxalt._parts.plan import Plan, require_plan
@@ -86,6 +88,17 @@ def doubts_about(model: Model, theta: Array, plan: Plan, errors: Array) -> list[
     if DOUBTFUL < (error := np.max(errors)) <= USELESS:
         found.append(f"The expected information is accurate only to about {error:.1g} of its size.")
     return found
+
+
+def target_doubts(model: Model, goal: Goal, theta: Array, information: Array) -> list[str]:
+    """Reasons to distrust the gradients of any functions in a criterion."""
+    if not (own := [query for query in goal.queries if isinstance(query.kind, Formula)]):
+        return []
+    scales = np.outer(*[np.sqrt(np.diag(information))] * 2)
+    # The criterion is for large samples, in which no target is too curved.
+    cov = 1e-4 * np.linalg.pinv(information / scales) / scales
+    found = (gradient_doubt(model, query, theta, cov, "the target") for query in own)
+    return list(filter(None, found))
 
 
 def checked_model(model: Any, plan: Plan) -> Model:
@@ -166,6 +179,8 @@ def value_of(model: Model, goal: Goal, theta: Array, plan: Plan) -> Any:
         warn(doubt)
     if not math.isfinite(verdict.log_value):
         raise unusable(model, plan, verdict)
+    for doubt in target_doubts(model, goal, theta, verdict.expected.information):
+        warn(doubt)
     return math.exp(verdict.log_value)
 
 

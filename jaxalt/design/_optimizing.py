@@ -88,7 +88,9 @@ def design_of(search: Search, criterion: Criterion, found: Found, weights: Array
         ):
             seen.append(index)
             others.append(({k: float(numbers[i]) for i, k in space.names.items()}, math.exp(value)))
-    return Design(search, criterion, point, faces, aim, reading, weights, others)
+    return Design(
+        search, criterion, point, faces, aim, reading, weights, others, bool(found.settled[0])
+    )
 
 
 @float64

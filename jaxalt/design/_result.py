@@ -18,7 +18,7 @@ from jaxalt._parts.plan import Plan, require_plan
 from jaxalt._parts.stops import Later, Progressive, limits_of
 from jaxalt.design._check import Check, check
 from jaxalt.design._criteria import Criterion, Variance, quantities
-from jaxalt.design._evaluation import checked_model, doubts_about, value_of
+from jaxalt.design._evaluation import checked_model, doubts_about, target_doubts, value_of
 from jaxalt.design._fitness import why_unfit
 from jaxalt.design._implicit import optimum_derivatives
 from jaxalt.design._search import SLACK, Aim, Reading, Search
@@ -44,6 +44,7 @@ class Design(Report):
     _reading: Reading
     _weights: Array
     other_optima: list[tuple[dict[str, float], float]]
+    _settled: bool = True
 
     @functools.cached_property
     def plan(self) -> Plan:
@@ -106,7 +107,11 @@ class Design(Report):
         ]
         numbers = self._reading.numbers
         unfit = why_unfit(model, self._search.space, numbers, self._thetas, expected.information)
-        return list(dict.fromkeys(filter(None, [unfit, *found])))
+        early = (
+            None if self._settled else "The search stopped early, so the plan may not be the best."
+        )
+        rough = target_doubts(model, self._search.goal, self._thetas[0], expected.information[0])
+        return list(dict.fromkeys(filter(None, [unfit, early, *found, *rough])))
 
     @property
     def expected_failures(self) -> list[float]:

@@ -10,7 +10,6 @@ import numpy as np
 
 from jaxalt._engine.lbfgs import minimise
 from jaxalt._engine.scheduling import in_threads
-from jaxalt._errors import warn
 from jaxalt._model.model import Model
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
 from jaxalt._numerics.devices import on_cpu
@@ -122,6 +121,7 @@ class Found(NamedTuple):
     value: Array
     aim: Aim
     reading: Reading
+    settled: Array
 
 
 @dataclasses.dataclass(frozen=True)
@@ -178,16 +178,19 @@ class Search:
     def _starts(self, aims: Aim) -> tuple[Array, Array]:
         """The problem and the point from which each descent starts."""
         size, problems = len(self.space.axes), len(aims.floor)
-        points = np.sin((np.arange(64)[:, None] + 0.5) * np.pi / 128) ** 2
+        # Each gap between given inspections can hold an optimum of its own.
+        given = set(self.space.positions.inspections or ()) - set(self.space.free)
+        finer = min(1 + len(given) // 2, 32)
+        points = np.sin((np.arange(64 * finer)[:, None] + 0.5) * np.pi / (128 * finer)) ** 2
         if size != 1:
-            points = np.random.default_rng(0).uniform(0.01, 0.99, (200 * size + 1, size))
+            points = np.random.default_rng(0).uniform(0.01, 0.99, (200 * size * finer + 1, size))
         owners = np.repeat(np.arange(problems), len(points))
         merit = self.survey(take(aims, owners), np.tile(points, (problems, 1))).merit
         merit = np.nan_to_num(merit.reshape(problems, -1), nan=np.inf, posinf=np.inf)
         if size == 1:
             padded = np.pad(merit, ((0, 0), (1, 1)), constant_values=np.inf)
             merit = np.where((merit < padded[:, :-2]) & (merit <= padded[:, 2:]), merit, np.inf)
-        order = np.argsort(merit, axis=1, kind="stable")[:, : 6 * size or 1]
+        order = np.argsort(merit, axis=1, kind="stable")[:, : 6 * size * min(finer, 3) or 1]
         chosen = np.take_along_axis(merit, order, axis=1) < np.inf
         # A problem without any finite point keeps the centre, to show what is wrong with it.
         hopeless, chosen[:, 0] = ~chosen[:, :1, None], True
@@ -226,11 +229,9 @@ class Search:
         value = np.where(
             met, np.nan_to_num(self.value(aims, reading), nan=np.inf, posinf=np.inf), np.inf
         )
-        everything, found = Found(z, value, aims, reading), []
+        everything, found = Found(z, value, aims, reading, settled & (gap <= 1e-5)), []
         for problem in range(owners[-1] + 1):
             own = np.flatnonzero(owners == problem)
             own = own[np.lexsort((reading.shortfall[own].max(axis=(1, 2)), value[own]))]
-            if value[own[0]] < np.inf and (not settled[own[0]] or gap[own[0]] > 1e-5):
-                warn("The search stopped early, so the plan may not be the best.")
             found.append(take(everything, own))
         return found

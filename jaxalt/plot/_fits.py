@@ -112,7 +112,7 @@ def profile(fit: Fit, target: Target, *, level: float = 0.95, ax: Any = None) ->
     path, link = fit._inference.profile(query), query.link
     if not (np.isfinite(path.top.z) and path.se > 0):
         raise InputError(f"{label_of(target)} is infinite or certain here, so it has no profile.")
-    limits = [path.limit(critical, sign) for sign in (-1, 1)]
+    limits = [path.limit(critical, sign).z for sign in (-1, 1)]
     low, high = (
         path.top.z + (1.5 * (limit - path.top.z) if np.isfinite(limit) else sign * 6 * path.se)
         for sign, limit in zip((-1, 1), limits, strict=True)

@@ -1,0 +1,90 @@
+"""Checks that derivatives tell the whole story, which they do not at a kink or a jump."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxalt._engine.delta import delta_once
+from jaxalt._model.objective import Objective
+from jaxalt._model.targets import Query
+from jaxalt._numerics.compiling import kernel
+from jaxalt._numerics.formula import Formula
+from jaxalt._numerics.precision import Array
+from jaxalt._numerics.primitives import partial_derivative
+
+# Distances from the estimate, in standard errors.
+_NODES = np.linspace(-1.5, 1.5, 48)
+_NUDGE = 0.03
+
+
+def _axes(cov: Array) -> Array:
+    """Independent steps of one standard error, as rows."""
+    scales = np.sqrt(np.diag(cov))
+    values, vectors = np.linalg.eigh(cov / scales / scales[:, None])
+    return (vectors * np.sqrt(np.maximum(values, 0))).T * scales
+
+
+@kernel(static=1)
+def _traverse(model: Objective, sample: object, theta: Array, axis: Array) -> Array:
+    """The log-likelihood along an axis, with its first two derivatives."""
+    prepared, frame = model._prepare(sample)
+    centre, step = jax.jvp(
+        lambda x: jnp.stack(model._coordinates(list(x), frame)), (theta,), (axis,)
+    )
+
+    def value(s: Array) -> Array:
+        return model._value(list(centre + s * step), prepared, frame)
+
+    def first(s: Array) -> Array:
+        return jnp.stack(jax.jvp(value, (s,), (jnp.ones_like(s),)))
+
+    def second(s: Array) -> Array:
+        return jnp.append(first(s), partial_derivative(first, [1])(s)[1])
+
+    return lax.map(second, _NODES)
+
+
+@np.errstate(all="ignore")
+def curvature_doubt(model: Objective, sample: object, theta: Array, cov: Array) -> str | None:
+    """A warning, if near a fit the derivatives do not add up to the changes that occur."""
+    if not model._may_kink(sample):
+        return None
+    width, missed, jumps = _NODES[1] - _NODES[0], 0.0, 0.0
+    for axis in _axes(cov):
+        path = _traverse(model, sample, theta, axis)
+        gaps = np.diff(path[:, :2], axis=0) - width * (path[1:, 1:] + path[:-1, 1:]) / 2
+        # Toward a brink the curvature grows too fast for these nodes.
+        tame = np.isfinite(path).all(axis=1) & (np.abs(path[:, 2]) < 5)
+        gaps = gaps[tame[1:] & tame[:-1]]
+        missed += gaps[:, 1].sum() / (width * max(len(gaps), len(_NODES) / 2))
+        jumps = max(jumps, np.abs(gaps[:, 0]).sum())
+    if abs(missed) < 0.15 and jumps < 0.15:
+        return None
+    kind = "jumps" if jumps >= 0.15 else "kinks"
+    return (
+        f"Near the estimates the log-likelihood has {kind} that its derivatives do not show, as "
+        "when a parameter or a stress effect moves a knot past failures. Standard errors and Wald "
+        "limits can then be far off. Hold what moves the knot with fixed=, or round the corner."
+    )
+
+
+@np.errstate(all="ignore")
+def gradient_doubt(
+    model: Objective, query: Query, theta: Array, cov: Array, name: str
+) -> str | None:
+    """A warning, if a user's target does not change with the parameters as its gradient says."""
+    if not isinstance(query.kind, Formula) or not np.isfinite(cov).all():
+        return None
+    ends = [
+        [delta_once(model, query, theta + sign * _NUDGE * axis, cov).z[0] for sign in (-1, 1)]
+        for axis in _axes(cov)
+    ]
+    by_differences = np.hypot.reduce(np.diff(ends).ravel(), initial=0.0) / (2 * _NUDGE)
+    if not abs((ratio := by_differences / delta_once(model, query, theta, cov).se[0]) - 1) > 0.05:
+        return None
+    return (
+        f"Nearby values of {name} imply {ratio:.3g} times the standard error that its gradient "
+        "does. Either it is too curved for the delta method, or it depends on the parameters "
+        "through bisection, rounding or a look-up, which autodiff cannot see."
+    )

@@ -1,0 +1,245 @@
+"""Kinks, knots, ridges and second maxima: each gives the right number, or says that it may not."""
+
+import jax
+import jax.numpy as jnp
+import jax.scipy.special as jsp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+import jaxalt as ja
+from tests.helpers import LINEAR
+
+WEIBULL, PARAMS = ja.Model("weibull", LINEAR), {"intercept": 3.0, "x": -1.0, "shape": 2.0}
+B10 = ja.Quantile(0.1, at={"x": 0})
+NINE = ja.Data([0.6, 0.9, 1.1, 1.2, 1.5, 1.7, 2.0, 2.3, 2.9], 1)
+slow = pytest.mark.slow
+
+
+def hazard_model(function, **options):
+    return ja.Model(ja.Family("own", cumulative_hazard=function, **options))
+
+
+@slow
+def test_a_knot_that_a_parameter_moves_spoils_standard_errors():
+    def hinge(t, a, b, c):
+        return a * t + b * jnp.maximum(t - c, 0) ** 2 / 2
+
+    setting = hazard_model(hinge), {"a": 0.2, "b": 0.5, "c": 3}, ja.Plan(2000)
+    data = ja.simulate(*setting)
+    with pytest.warns(UserWarning, match="kinks"):
+        assert "kinks" in ja.fit(setting[0], data).notes[0]
+    with pytest.warns(UserWarning, match="kinks"):
+        ja.study(*setting, replicates=8, multistart=True)
+    assert not ja.fit(ja.Model(setting[0].family, fixed={"c": 3}), data).notes
+
+
+def test_kinks_in_a_raw_log_likelihood():
+    def loglik(p, y):
+        return -jnp.sum(jnp.abs(y - p["m"]) + (y - p["m"]) ** 2 / 2)
+
+    model = ja.CustomModel(loglik, start={"m": 0.3}, bounds={"m": "real"})
+    with pytest.warns(UserWarning, match="kinks"):
+        ja.fit(model, stats.norm.ppf((np.arange(200) + 0.5) / 200))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda t, a, b: a * jnp.minimum(t, 5) + b * jnp.maximum(t - 5, 0),
+        pytest.param(lambda t, a, b: a * jnp.clip(t, 0, 5) + b * (t - 5) * (t > 5), marks=slow),
+        pytest.param(lambda t, a, b: a * t + (b - a) * (t - 5 + jnp.abs(t - 5)) / 2, marks=slow),
+    ],
+)
+def test_a_failure_on_a_knot_has_the_earlier_hazard(function):
+    fit = ja.fit(hazard_model(function), ja.Data([1, 2, 3, 4, 5, 5, 5, 5, 6, 6, 7, 7, 8, 9], 1))
+    assert fit.params == pytest.approx({"a": 8 / 60, "b": 6 / 13})
+    assert fit.loglik == pytest.approx(8 * np.log(8 / 60) + 6 * np.log(6 / 13) - 14)
+
+
+@slow
+def test_the_unused_branch_of_a_where_may_be_nan():
+    fits = [
+        ja.fit(hazard_model(function), NINE)
+        for function in (
+            lambda t, s, b: t / s + jnp.where(t > 2, b * (t - 2) ** 2.5, 0),
+            lambda t, s, b: t / s + b * jnp.maximum(t - 2, 0) ** 2.5,
+        )
+    ]
+    assert fits[0].params == pytest.approx(fits[1].params)
+
+
+@slow
+def test_a_piecewise_hazard_passes_the_checks():
+    model = hazard_model(lambda t, a, b: jnp.where(t <= 5, a * t, 5 * a + b * (t - 5)))
+    assert ja.check_family(model.family).ok
+
+
+def test_a_target_that_autodiff_cannot_see_through():
+    def bisected(p):
+        def halve(_, ends):
+            middle = sum(ends) / 2
+            over = middle ** p["shape"] > -np.log(0.9)
+            return jnp.where(over, ends[0], middle), jnp.where(over, middle, ends[1])
+
+        return p["scale"] * jax.lax.fori_loop(0, 60, halve, (0.0, 100.0))[0]
+
+    fit = ja.fit(ja.Model("weibull"), NINE)
+    setting = fit.model, fit, ja.Plan(9)
+    for use in (
+        lambda: fit.estimate(bisected),
+        lambda: ja.study(*setting, replicates=8, targets={"b10": bisected}),
+        lambda: ja.design.evaluate(*setting, ja.design.Variance(bisected)),
+    ):
+        with pytest.warns(UserWarning, match="autodiff cannot see"):
+            use()
+
+
+@pytest.mark.parametrize(("support", "side"), [((0, 3), "above"), ((0.5, None), "below")])
+def test_a_support_may_not_cut_off_probability(support, side):
+    with pytest.raises(ja.InputError, match=f"of lives {side} the end"):
+        hazard_model(lambda t, s, k: (t / s) ** k, support=support)
+
+
+def test_masks_and_narrow_integers_in_a_raw_log_likelihood():
+    model = ja.CustomModel(
+        lambda p, y: -(y * y).sum() / p["v"] - y.size * jnp.log(p["v"]), start={"v": 1}
+    )
+    fit = ja.fit(model, np.array([70000, 20000, 30000], np.int32))
+    assert fit.params["v"] == pytest.approx(62e8 / 3)
+    with pytest.raises(ja.InputError, match="masked"):
+        ja.fit(model, np.ma.array([1.0, 2, 999], mask=[0, 0, 1]))
+
+
+@slow
+def test_a_log_t_has_no_mean():
+    def log_survival(t, s, b):
+        z = jnp.log(t / s) / b
+        tail = jsp.betainc(5.0, 0.5, 10 / (10 + z * z)) / 2
+        return jnp.where(z > 0, jnp.log(tail), jnp.log1p(-tail))
+
+    model = ja.Model(ja.Family("log_t", log_survival=log_survival))
+    with pytest.warns(UserWarning, match="infinite"):
+        mean = ja.Fit(model, NINE, {"s": 1, "b": 0.3}, np.eye(2), 0.0).estimate(ja.Mean())
+    assert mean.value == np.inf
+
+
+def test_a_second_maximum_is_noted():
+    model = ja.CustomModel(
+        lambda p, y: -jnp.log1p((y - p["m"]) ** 2).sum(), start={"m": 0}, bounds={"m": "real"}
+    )
+    [note] = ja.fit(model, [-4, -4.3, 4, 4.1]).notes
+    assert "Another local maximum" in note
+    assert "m=-4.0" in note
+
+
+@slow
+def test_a_rough_law_along_a_ramp_warns_in_the_log_likelihood():
+    model = ja.Model("weibull", ja.LifeStress({"x": lambda x: jnp.where(x > 3, 2.0, 0.0)}))
+    data = ja.Data([2, 3.5, 5, 8], 1, stress=ja.Ramp({"x": 0}, rates={"x": 1}))
+    with pytest.warns(UserWarning, match="along a ramp"):
+        model.log_likelihood(PARAMS, data)
+
+
+@slow
+def test_a_profile_that_reaches_a_bound():
+    fit = ja.fit(hazard_model(lambda t, s, k: (t / s) ** k, bounds={"k": (1.5, 3)}), NINE)
+    shape = fit.estimate("k", method="profile")
+    assert (shape.lower, shape.upper) == (1.5, 3)
+    assert "open" in shape.note
+
+
+@pytest.mark.parametrize("failed", [(5, 5, 7, 10), (6, 6, 9, 10)])
+@pytest.mark.filterwarnings("ignore:The search could not follow the profile")
+def test_the_range_of_floats_is_no_profile_limit(failed):
+    """As the shape goes to 0, a binomial model without time fits within the cutoff (R's glm)."""
+    x, t, failed = np.array([1.0, 1, 2, 2]), np.array([4.0, 8, 4, 8]), np.array(failed)
+    data = ja.Data.intervals(
+        np.r_[0 * t, t], np.r_[t, t * np.inf], np.r_[failed, 10 - failed], stress={"x": np.r_[x, x]}
+    )
+    b10 = ja.fit(WEIBULL, data).estimate(B10, method="profile")
+    assert (b10.lower, b10.upper) == (0, np.inf)
+
+
+@slow
+def test_a_pareto_limit_under_late_entry():
+    entry = [1.003, 0.8745, 1.116, 0.8165, 0.7854, 1.025, 0.9912, 0.9911, 1.048, 1.161]
+    entry += [0.4556, 0.4211, 0.3027, 0.3828, 0.3457, 0.3805, 0.4607, 0.2808, 0.4187, 0.3146]
+    time = [1.475, 1.446, 1.255, 1.163, 1.032, 1.354, 1.592, 1.268, 1.747, 3.997]
+    time += [0.4977, 0.9637, 0.4916, 0.7911, 0.7629, 0.5947, 0.5231, 0.4404, 0.6411, 1.023]
+    data = ja.Data(time, 1, entry=entry, stress={"x": np.repeat([0, 1], 10)})
+    with pytest.raises(ja.FitError, match="beaten"):
+        ja.fit(ja.Model("burr12", LINEAR), data)
+
+
+@slow
+def test_a_distant_maximum_under_steps():
+    time = [0.02592, 0.03423, 0.1156, 0.1318, 0.193, 0.3652, 0.3655, 0.4657, 0.5211, 0.541]
+    time += [0.933, 1.213, 1.403, 1.423, 1.503, 1.581, 5.765, 5.805, 5.805, 5.805]
+    data = ja.Data(time, np.arange(20) < 17, stress=ja.Steps({"x": [0, 1]}, [0.3654]))
+    fit = ja.fit(ja.Model("birnbaum_saunders", LINEAR), data)
+    assert fit.loglik == pytest.approx(-22.532, abs=1e-3)
+
+
+@slow
+def test_a_free_change_among_given_inspections():
+    def plan(change):
+        return ja.Plan(
+            100, ja.Steps({"x": [1, 4]}, [change]), ja.AtTime(20), inspections=range(1, 21)
+        )
+
+    best = ja.design.optimize(WEIBULL, PARAMS, plan(ja.Free()), ja.design.Variance(B10, log=True))
+    assert best.value == pytest.approx(0.015847, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["wald", "wald_natural"])
+def test_coverage_of_a_reliability_that_rounds_to_1(method, tmp_path):
+    plan, targets = ja.Plan(40, ja.Groups({"x": [1, 2]}), ja.AtTime(8)), {}
+    targets["early"] = ja.Reliability(1e-8, at={"x": 0})
+    study = ja.study(WEIBULL, PARAMS, plan, replicates=500, targets=targets)
+    intercept, shape = study.estimates["intercept"], study.estimates["shape"]
+    gradient = np.array([-shape, 0 * shape, np.log(1e-8) - intercept])
+    se = np.sqrt(np.einsum("ir,rij,jr->r", gradient, study.cov, gradient))
+    error = 2 * (np.log(1e-8) - 3) - shape * gradient[2]
+    covered = np.abs(error if method == "wald" else np.expm1(error)) <= 1.959964 * se
+    study.save(tmp_path / "study.npz")
+    table = ja.load(tmp_path / "study.npz").table(method=method)
+    assert table["coverage_95"].iloc[-1] == pytest.approx(covered.mean())
+
+
+def test_a_study_keeps_flat_targets_and_has_no_foreign_scale():
+    targets = {"steep": lambda p: 1.0 * (p["shape"] > 2), "scale": ja.Scale(at={"x": 1})}
+    setting = (
+        ja.Model("rayleigh", LINEAR),
+        {"intercept": 3, "x": -1},
+        ja.Plan(40, ja.Groups({"x": [1, 2]})),
+    )
+    study = ja.study(*setting, replicates=200, targets=targets, fit_model=WEIBULL)
+    assert study.table()["mean"].iloc[3] == pytest.approx(np.mean(study.estimates["shape"] > 2))
+    assert np.isnan(study.truth["scale"])
+
+
+def test_levels_that_differ_by_rounding_are_one():
+    x = np.repeat([0.1, 0.2, 0.3], 10)
+    time = np.random.default_rng(0).weibull(2, 30)
+    exact, rounded = (
+        ja.fit(WEIBULL, ja.Data(time, 1, stress={"x": levels})).test_life_stress()
+        for levels in (x, np.r_[x[:25], [3 * 0.1] * 4, np.float32(0.3)])
+    )
+    assert (rounded.df, rounded.statistic) == pytest.approx((1, exact.statistic), abs=1e-5)
+
+
+@slow
+def test_information_on_a_ramp_that_falls_until_the_stop():
+    plan = ja.Plan(1, ja.Ramp({"x": 2}, rates={"x": -0.5}), ja.AtTime(20))
+    exposure = integrate.quad(lambda t: np.exp(-3 + 2 - 0.5 * t), 0, 20)[0]
+    found = ja.design.information(WEIBULL, PARAMS, plan)
+    assert_allclose(found[0, 0], 4 * -np.expm1(-(exposure**2)))
+
+
+def test_a_bootstrap_from_another_plan_warns():
+    data = ja.simulate(WEIBULL, PARAMS, ja.Plan(40, ja.Groups({"x": [1, 2]}), ja.AtTime(8)))
+    other = ja.Plan(40, ja.Groups({"x": [1.5, 2]}), ja.AtTime(8))
+    with pytest.warns(UserWarning, match="x = 1, which the plan lacks"):
+        ja.fit(WEIBULL, data).estimate("x", method="bootstrap", plan=other, replicates=100)
