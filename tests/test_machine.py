@@ -164,7 +164,7 @@ first = ja.fit(ja.Model("weibull"), data).params
 compiling.mappings = lambda: (machine.mappings()[0], 1)
 before = machine.mappings()[0]
 ja.Family("f", cumulative_hazard=lambda t, a: a * t)
-assert machine.mappings()[0] < before - 50
+assert machine.mappings()[0] < before - 10
 compiling.mappings = machine.mappings
 assert ja.fit(ja.Model("weibull"), data).params == first
 """

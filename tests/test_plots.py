@@ -75,6 +75,33 @@ def test_the_life_stress_and_profile_plots():
     assert np.interp(13317.176, *curve.T) == pytest.approx(np.exp(-3.841459 / 2), abs=2e-3)
 
 
+def test_intervals_counts_and_a_legend_that_covers_nothing():
+    levels = {"temp_C": [150, 150, 190, 190], "volts": [1, 2, 1, 2]}
+    model = ja.Model("weibull", ja.LifeStress({"temp_C": "arrhenius_celsius", "volts": "power"}))
+    plan = ja.Plan(200, ja.Groups(levels), inspections=[500, 2000, 8000])
+    params = {"intercept": -13, "temp_C": 0.8, "volts": -1, "shape": 2}
+    fit, at = ja.fit(model, ja.simulate(model, params, plan)), {"temp_C": 130, "volts": 1}
+    ax, lines = drawn(ja.plot.life_stress, fit, at=at)
+    assert sum(int(note.get_text()) for note in ax.texts) >= 195
+    assert (len(ax.containers), "failed" in lines) == (1, False)
+    for plot, options in (
+        (ja.plot.probability, {"at": at}),
+        (ja.plot.residuals, {}),
+        (ja.plot.reliability, {"at": at}),
+    ):
+        ax, lines = drawn(plot, fit, **options)
+        assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+    assert lines["estimate"][[0, -1], 1] == pytest.approx([1, 0.1])
+
+
+def test_residuals_are_the_fitted_hazard_against_the_observed():
+    fit = ja.fit(ARRHENIUS, motorettes())
+    first = drawn(ja.plot.residuals, fit)[1]["temp_C=170"][0]
+    assert_allclose(
+        np.exp(-first), [fit.estimate(ja.Reliability(1764, {"temp_C": 170})).value, 0.95]
+    )
+
+
 def test_study_plots_keep_text_as_text():
     paper, name = PAPERS["frechet"], r"_$\broken{$"
     study = ja.study(

@@ -28,7 +28,7 @@ ORDINARY = [0.5, -0.5, 2.0, -2.0, 3.0, -3.0, 1e-9, -1e-9, 0.1, 0.93, -1.5, 1.7, 
 SIZES = (64, 4096)
 # These take whole numbers, arrays, or shapes of their own.
 NOT_ELEMENTWISE = {"sph_harm", "sph_harm_y", "bessel_jn", "lpmn", "lpmn_values", "bernoulli"}
-WHOLE_FIRST = {"polygamma": 2, "expn": 2}
+WHOLE_FIRST = dict.fromkeys(("polygamma", "expn", "jn", "yn", "iv", "kn"), 2)
 # JAX's own loops for these do not end at some edge values.
 POSITIVE_ONLY = {"expn", "exp1", "expi", "hyp1f1", "hyp2f1", "sici", "zeta"}
 # Where plain JAX is no reference, since it does not end or has no digits left.
@@ -87,6 +87,7 @@ PAIRS = {
     "log(1 - x)": (lambda x: jnp.log(1 - x), lambda x: jnp.log1p(-x)),
     "exp(x) - 1": (lambda x: jnp.exp(x) - 1, lambda x: jnp.expm1(x)),
     "1 - exp(x)": (lambda x: 1 - jnp.exp(x), lambda x: -jnp.expm1(x)),
+    "(1 + x)**2.5": (lambda x: (1 + x) ** 2.5, lambda x: (1 + x) ** 2.5),
     "1 - 2.5**x": (lambda x: 1 - 2.5**x, lambda x: -jnp.expm1(x * np.log(2.5))),
 }
 FUNCTIONS = elementwise_functions() | {name: (pair[0], 1) for name, pair in PAIRS.items()}

@@ -238,8 +238,63 @@ def test_information_on_a_ramp_that_falls_until_the_stop():
     assert_allclose(found[0, 0], 4 * -np.expm1(-(exposure**2)))
 
 
-def test_a_bootstrap_from_another_plan_warns():
-    data = ja.simulate(WEIBULL, PARAMS, ja.Plan(40, ja.Groups({"x": [1, 2]}), ja.AtTime(8)))
-    other = ja.Plan(40, ja.Groups({"x": [1.5, 2]}), ja.AtTime(8))
-    with pytest.warns(UserWarning, match="x = 1, which the plan lacks"):
-        ja.fit(WEIBULL, data).estimate("x", method="bootstrap", plan=other, replicates=100)
+def two_levels(stop, low=1, **options):
+    return ja.Plan(40, ja.Groups({"x": [low, 2]}), stop, **options)
+
+
+@pytest.mark.parametrize(
+    ("plan", "words"),
+    [
+        (two_levels(ja.AtTime(8), 1.5), "x = 1, which the plan lacks"),
+        (two_levels(None), "survivors at 8"),
+        (two_levels(ja.AtTime(80)), "survivors at 8"),
+        (two_levels(ja.AtTime(7)), "after the plan's stop"),
+        (two_levels(ja.AtFailures(12)), "stops at 12"),
+        (two_levels(ja.AtTime(8), inspections=[2, 4]), "exact times"),
+    ],
+)
+def test_a_bootstrap_from_another_plan_warns(plan, words):
+    fit = ja.fit(WEIBULL, ja.simulate(WEIBULL, PARAMS, two_levels(ja.AtTime(8))))
+    with pytest.raises(UserWarning, match=words):
+        fit.estimate("x", method="bootstrap", plan=plan, replicates=100)
+
+
+def test_bootstraps_that_cannot_be_like_the_data():
+    def attempt(loglik, data, plan=None, **options):
+        fit = ja.fit(ja.CustomModel(loglik, start={"a": 1}, **options), data)
+        fit.estimate("a", method="bootstrap", plan=plan)
+
+    def exponential(p, y):
+        return sum(-jnp.log(p["a"]) * x.size - x.sum() / p["a"] for x in jax.tree.leaves(y))
+
+    y = np.arange(1.0, 11)
+    with pytest.raises(ja.InputError, match="order of the rows"):
+        attempt(lambda p, y: exponential(p, y) - 30 * y[-1] / p["a"], y)
+    with pytest.raises(UserWarning, match="does not pair"):
+        attempt(exponential, (y, 2 * y))
+    with pytest.raises(ja.InputError, match="does not use its key"):
+        attempt(exponential, y, 10, simulate=lambda key, p, n: p["a"] * y)
+    with pytest.raises(UserWarning, match="simulates 3 values"):
+        attempt(exponential, y, 3, simulate=lambda key, p, n: jax.random.exponential(key, (n,)))
+    late = ja.fit(ja.Model("exponential"), ja.Data(y, 1, entry=0.5))
+    with pytest.raises(ja.InputError, match="late entry"):
+        late.estimate("scale", method="bootstrap", plan=ja.Plan(10))
+
+
+@slow
+def test_a_scale_on_one_side_of_a_branch_is_no_scale():
+    model = hazard_model(lambda t, eta, k: (t / eta) ** k + jnp.where(k < 2, 0, t / 100))
+    found = model.log_likelihood({"eta": 100, "k": 5}, ja.Data([50], 0))
+    assert found == pytest.approx(-(0.5**5) - 0.5)
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:The search could not follow the profile")
+def test_rounding_error_is_no_higher_likelihood():
+    data = ja.Data(10 * np.random.default_rng(1).weibull(2, 30), 1)
+    printed = ja.Family("burr", cdf=lambda t, s, c, k: 1 - (1 + (t / s) ** c) ** -k)
+    found, wanted = (
+        ja.fit(ja.Model(family), data).estimate("k", method="profile")
+        for family in (printed, "burr12")
+    )
+    assert (found.lower, found.upper) == pytest.approx((wanted.lower, np.inf))

@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 
 LAYERS = [
     *("_errors", "_display", "_numerics", "_parts", "_model", "_engine", "_formats", "_fitting"),
-    *("_studies", "design", "_checks", "plot", "_files", "_cli", "__main__"),
+    *("_studies", "design", "_checks", "plot", "_pages", "_files", "_cli", "__main__"),
 ]
 
 

@@ -221,7 +221,12 @@ def test_incomplete_gamma_and_beta_with_free_shapes():
 
 def test_a_function_without_derivatives_is_explained():
     with pytest.raises(ja.InputError, match="cannot differentiate"):
-        fit(ONE_TO_FIVE, cumulative_hazard=lambda t, a: t ** jnp.nextafter(a, 9.0))
+        fit(
+            ONE_TO_FIVE,
+            cumulative_hazard=lambda t, a: (
+                t ** jax.pure_callback(abs, a, a, vmap_method="sequential")
+            ),
+        )
 
 
 def test_a_fit_keeps_its_data_and_a_custom_model_its_variables():

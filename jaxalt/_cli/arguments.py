@@ -1,12 +1,60 @@
 """The flags of each command. Nothing here imports JAX."""
 
 import argparse
+import re
+import sys
+import textwrap
 from typing import Any
 
 from jaxalt import __version__
 from jaxalt._files.examples import example_names
 
-COLUMNS = ("time", "status", "censored", "lower", "upper", "count", "entry", "profile")
+COLUMNS = {
+    "time": "the time of failure, or of last being seen running",
+    "status": "whether the units failed, or none if all did",
+    "censored": "the same, where 1 is a survivor",
+    "lower": "the start of the interval of failure",
+    "upper": "its end",
+    "count": "the number of identical units, or none",
+    "entry": "the age when observation began, or none",
+    "profile": "a label in the table of --profiles",
+    "failures": "the number that failed, or a list of failure times",
+    "survivors": "the number suspended or passed, or a list of their times",
+    "tested": "the number on test",
+    "start": "the date on which life began",
+    "end": "the date on which it ended, or was last seen",
+}
+FAMILIES = (
+    "exponential, weibull, rayleigh, lognormal, loglogistic, lomax, frechet, inverse_weibull, "
+    "burr12, gamma, generalized_gamma, gompertz, exponentiated_weibull, generalized_exponential, "
+    "birnbaum_saunders, inverse_gaussian, lindley"
+)
+_LAWS = "linear, power, and arrhenius_ or eyring_ followed by celsius, kelvin or fahrenheit"
+_EXAMPLES = {
+    "fit": """\
+  jaxalt fit test.xlsx --stress temp_C=arrhenius_celsius --at temp_C=55 --report report.html
+  jaxalt fit test.csv --family weibull,lognormal --stress volts=power --at volts=3,5 --quantile 0.01
+  jaxalt fit --example motorettes_class_b --stress temp_C=arrhenius_celsius --at temp_C=130 \\
+      --versus temp_C=190 --failure-probability 1000 --failure-rate 20000""",
+    "study": """\
+  jaxalt study --example frechet --print-spec > my.toml
+  jaxalt study my.toml --n 50 --n 100 --replicates 2000 --latex""",
+    "design": """\
+  jaxalt design --example frechet --print-spec > my.toml
+  jaxalt design my.toml --check 2000 --report plan.html""",
+    "demonstrate": """\
+  jaxalt demonstrate --fixed shape=2 --life 1000 --reliability 0.9 --units 10
+  jaxalt demonstrate --stress temp_C=arrhenius_celsius --fixed temp_C=0.7 --fixed shape=2 \\
+      --at temp_C=55 --life 43800 --reliability 0.99 --test-at temp_C=125 --time 1000""",
+}
+
+
+def _epilog(*commands: str) -> str:
+    lists = (
+        textwrap.fill(x, 98, subsequent_indent="  ")
+        for x in (f"families: {FAMILIES}", f"laws: {_LAWS}")
+    )
+    return "\n\n".join(["examples:\n" + "\n".join(_EXAMPLES[name] for name in commands), *lists])
 
 
 def _numbers(text: str) -> list[float]:
@@ -14,6 +62,19 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected numbers such as 1,2.5; got {text!r}") from None
+
+
+def _times(text: str) -> list[float]:
+    """Numbers with commas between them, which someone may have meant as thousands."""
+    values = _numbers(text)
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text):
+        listed = " and ".join(f"{value:g}" for value in values)
+        print(
+            f"jaxalt: warning: {text} is read as {listed}. For one number, write "
+            f"{text.replace(',', '')}. For several without this warning, repeat the flag.",
+            file=sys.stderr,
+        )
+    return values
 
 
 def _named(text: str) -> tuple[str, str]:
@@ -28,6 +89,11 @@ def _named_numbers(text: str) -> tuple[str, list[float]]:
     return name, _numbers(value)
 
 
+def _named_levels(text: str) -> tuple[str, list[float]]:
+    name, value = _named(text)
+    return name, _times(value)
+
+
 def _named_number(text: str) -> tuple[str, float]:
     name, values = _named_numbers(text)
     if len(values) != 1:
@@ -36,21 +102,40 @@ def _named_number(text: str) -> tuple[str, float]:
 
 
 def _repeated(group: Any, flag: str, kind: Any, metavar: str, text: str) -> None:
-    action = "extend" if kind is _numbers else "append"
+    action = "extend" if kind in (_numbers, _times) else "append"
     group.add_argument(flag, type=kind, action=action, default=[], metavar=metavar, help=text)
 
 
-def _command(commands: Any, name: str, text: str, source: str, suffix: str) -> tuple[Any, Any]:
-    """A command's parser and its group of output flags."""
-    parser = commands.add_parser(
-        name, help=text, description=text.capitalize() + ".", allow_abbrev=False
+def _parser(commands: Any, name: str, text: str) -> Any:
+    return commands.add_parser(
+        name,
+        help=text,
+        description=text[0].upper() + text[1:] + ".",
+        epilog=_epilog(name),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
+
+
+def _output(parser: Any) -> Any:
+    parser.add_argument("--no-cache", action="store_true", help="keep no compiled code on disk")
+    output = parser.add_argument_group("output")
+    forms = output.add_mutually_exclusive_group()
+    for form, what in (("json", "one JSON object"), ("csv", "CSV"), ("latex", "a booktabs table")):
+        forms.add_argument(
+            f"--{form}", dest="form", action="store_const", const=form, help=f"print {what}"
+        )
+    return output
+
+
+def _command(commands: Any, name: str, text: str, source: str, suffix: str) -> tuple[Any, Any]:
+    """The parser of a command that reads a file, and its group of output flags."""
+    parser = _parser(commands, name, text)
     given = parser.add_mutually_exclusive_group(required=True)
     given.add_argument("path", nargs="?", metavar=source)
     given.add_argument(
         "--example", metavar="NAME", help=f"bundled: {', '.join(example_names(suffix))}"
     )
-    parser.add_argument("--no-cache", action="store_true", help="keep no compiled code on disk")
     if suffix == ".toml":
         parser.add_argument(
             "--print-spec", action="store_true", help="print the spec, to start from"
@@ -60,13 +145,7 @@ def _command(commands: Any, name: str, text: str, source: str, suffix: str) -> t
         )
         parser.add_argument("--seed", type=int, help="selects the random numbers")
         parser.add_argument("--quiet", action="store_true", help="show no progress bar")
-    output = parser.add_argument_group("output")
-    forms = output.add_mutually_exclusive_group()
-    for form, what in (("json", "one JSON object"), ("csv", "CSV"), ("latex", "a booktabs table")):
-        forms.add_argument(
-            f"--{form}", dest="form", action="store_const", const=form, help=f"print {what}"
-        )
-    return parser, output
+    return parser, _output(parser)
 
 
 def _add_study(commands: Any) -> None:
@@ -85,10 +164,10 @@ def _add_design(commands: Any) -> None:
     parser, output = _command(commands, "design", "find the best test plan", "SPEC.toml", ".toml")
     parser.add_argument("--check", type=int, metavar="REPLICATES", help="also simulate the plan")
     output.add_argument("--plot", metavar="FILE", help="save the criterion and any sensitivity")
+    output.add_argument("--report", metavar="FILE.html", help="write a report, as one page")
 
 
-def _add_fit(commands: Any) -> None:
-    parser, output = _command(commands, "fit", "fit a CSV, TSV or xlsx file", "FILE", ".csv")
+def _add_model(parser: Any) -> None:
     model = parser.add_argument_group("model (flags that take NAME may be repeated)")
     _repeated(
         model,
@@ -97,13 +176,7 @@ def _add_fit(commands: Any) -> None:
         "NAME",
         "default weibull; FILE.py:NAME for yours; several are ranked",
     )
-    _repeated(
-        model,
-        "--stress",
-        _named,
-        "NAME=LAW",
-        "linear, power, arrhenius_celsius, eyring_kelvin, ...",
-    )
+    _repeated(model, "--stress", _named, "NAME=LAW", "a column, and one of the laws below")
     _repeated(model, "--interaction", str, "NAME:NAME", "add the product of two stresses")
     model.add_argument(
         "--acceleration-factor", action="store_true", help="for the 0/1 stress `accelerated`"
@@ -111,20 +184,27 @@ def _add_fit(commands: Any) -> None:
     _repeated(model, "--fixed", _named_number, "NAME=VALUE", "hold a parameter constant")
     model.add_argument("--history", default="cumulative_exposure", help="or tampered_hazard")
 
+
+def _add_data(parser: Any) -> None:
+    columns = parser.add_argument_group("columns (found by default; name one by its heading)")
+    for column, text in COLUMNS.items():
+        columns.add_argument(f"--{column}", metavar="COLUMN", help=text)
+    _repeated(columns, "--unused", str, "COLUMN", "has no role, whatever it looks like")
     data = parser.add_argument_group("data")
     _repeated(
         data, "--steps", _named_numbers, "NAME=X,...", "the levels that all units stepped through"
     )
-    _repeated(data, "--changes", _numbers, "T,...", "the times of those steps")
+    _repeated(data, "--changes", _times, "T,...", "the times of those steps")
     data.add_argument(
         "--profiles", metavar="FILE", help="a table of profile, start and each stress"
     )
-    for column in COLUMNS:
-        absent = ", or none" * (column in ("status", "count", "entry"))
-        data.add_argument(
-            f"--{column}", metavar="COLUMN", help=f"the heading of `{column}`{absent}"
-        )
     _repeated(data, "--failed", str, "CODE", "the status code that means a failure")
+    data.add_argument(
+        "--readouts", metavar="KIND", help="counts are separate, new, cumulative or exact"
+    )
+    data.add_argument("--dates", metavar="ORDER", help="dmy or mdy, if the dates do not show it")
+    data.add_argument("--unit", help="of time, if the file states none; dates default to hours")
+    _repeated(data, "--skip", _numbers, "ROW,...", "rows to leave out, such as a total")
     data.add_argument(
         "--decimal", metavar="MARK", help="the decimal mark, if numbers do not show it"
     )
@@ -132,13 +212,25 @@ def _add_fit(commands: Any) -> None:
     data.add_argument("--encoding", help="detected by default")
     data.add_argument("--sheet", metavar="NAME", help="the worksheet")
 
+
+def _add_estimates(parser: Any) -> None:
     targets = parser.add_argument_group("estimates")
-    _repeated(targets, "--at", _named_number, "NAME=VALUE", "use conditions")
+    _repeated(targets, "--at", _named_levels, "NAME=X,...", "use conditions, in every combination")
+    _repeated(
+        targets, "--cycle", _times, "T,...", "take --at as steps of these durations, repeated"
+    )
     _repeated(
         targets, "--quantile", _numbers, "P,...", "life by which this share fails; 0.1 is B10"
     )
-    _repeated(targets, "--reliability", _numbers, "T,...", "chance of surviving this time")
-    _repeated(targets, "--hazard", _numbers, "T,...", "hazard rate at this time")
+    _repeated(targets, "--reliability", _times, "T,...", "chance of surviving this time")
+    _repeated(targets, "--failure-probability", _times, "T,...", "chance of failing by this time")
+    targets.add_argument(
+        "--given", type=float, metavar="AGE", help="for those two: the age reached"
+    )
+    _repeated(targets, "--hazard", _times, "T,...", "hazard rate at this time")
+    _repeated(targets, "--failure-rate", _times, "T,...", "mean hazard up to this time, in FIT")
+    targets.add_argument("--hours", type=float, help="for FIT: the hours in one unit of time")
+    _repeated(targets, "--versus", _named_number, "NAME=X", "acceleration factor from here to --at")
     targets.add_argument("--mean", action="store_true", help="mean life")
     targets.add_argument(
         "--level", type=float, default=0.95, help="confidence level (default 0.95)"
@@ -147,8 +239,8 @@ def _add_fit(commands: Any) -> None:
         "--method", default="wald", help="wald, wald_natural, profile or bootstrap"
     )
     targets.add_argument("--side", default="both", help="both, lower or upper")
-    targets.add_argument("--replicates", type=int, default=2000, help="bootstrap samples")
-    targets.add_argument("--seed", type=int, default=0, help="selects the bootstrap samples")
+    targets.add_argument("--replicates", type=int, help="bootstrap samples (default 2000)")
+    targets.add_argument("--seed", type=int, help="selects the bootstrap samples")
     targets.add_argument(
         "--test-life-stress", action="store_true", help="against a scale per level"
     )
@@ -156,14 +248,41 @@ def _add_fit(commands: Any) -> None:
         "--test-common-shape", action="store_true", help="against a shape per level"
     )
 
+
+def _add_fit(commands: Any) -> None:
+    parser, output = _command(commands, "fit", "fit a CSV file or a workbook", "FILE", ".csv")
+    for add in (_add_model, _add_data, _add_estimates):
+        add(parser)
+    output.add_argument("--report", metavar="FILE.html", help="write a report, as one page")
     output.add_argument("--save", metavar="FILE.json", help="save the fit, for ja.load")
     output.add_argument(
         "--plot", metavar="FILE", help="save the probability plot (.png, .pdf, .svg)"
     )
     output.add_argument("--life-stress-plot", metavar="FILE", help="save life against stress")
+    output.add_argument("--reliability-plot", metavar="FILE", help="save reliability at use")
+    output.add_argument("--residual-plot", metavar="FILE", help="save the residuals")
     output.add_argument(
         "--profile-plot", metavar="FILE", help="save each estimate's profile likelihood"
     )
+
+
+def _add_demonstrate(commands: Any) -> None:
+    parser = _parser(
+        commands, "demonstrate", "find the units or time that demonstrate a reliability"
+    )
+    parser.set_defaults(example=None)
+    _add_model(parser)
+    test = parser.add_argument_group("requirement and test")
+    test.add_argument("--reliability", type=float, required=True, metavar="R", help="to be shown")
+    test.add_argument("--life", type=float, required=True, metavar="T", help="the time it is for")
+    _repeated(test, "--at", _named_number, "NAME=X", "use conditions")
+    _repeated(test, "--test-at", _named_number, "NAME=X", "the test's stress")
+    size = test.add_mutually_exclusive_group(required=True)
+    size.add_argument("--units", type=int, metavar="N", help="find the time for this many units")
+    size.add_argument("--time", type=float, metavar="T", help="find the units for this time")
+    test.add_argument("--failures", type=int, default=0, help="how many may fail (default 0)")
+    test.add_argument("--level", type=float, default=0.9, help="confidence level (default 0.9)")
+    _output(parser)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -171,10 +290,12 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="jaxalt",
         description="Fit, simulate and plan accelerated life tests.",
+        epilog=_epilog(*_EXAMPLES),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"jaxalt {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
-    for add in (_add_fit, _add_study, _add_design):
+    for add in (_add_fit, _add_study, _add_design, _add_demonstrate):
         add(commands)
     return top

@@ -10,6 +10,7 @@ from jaxalt._display.report import Bundle, Report
 from jaxalt._display.writing import replacing, require_writable
 from jaxalt._errors import FitError, InputError, choice, warn
 from jaxalt._parts.family import Family
+from jaxalt.plot._axes import figure_of
 
 R = TypeVar("R", bound=Report)
 
@@ -26,16 +27,16 @@ class Parts:
 
     def __init__(self) -> None:
         self.extras: dict[str, Report] = {}
-        self._failures: list[str] = []
+        self.failures: list[str] = []
         self._errors: list[Exception] = []
 
     def failed(self, what: str, error: Exception, *, needed: bool = True) -> None:
         """Explain a missing result. If it was `needed`, the command ends with that error."""
-        self._failures.append(f"No {what}: {error}")
+        self.failures.append(f"No {what}: {error}")
         if needed:
             self._errors.append(error)
         else:
-            warn(self._failures[-1])
+            warn(self.failures[-1])
 
     def add(self, name: str, work: Callable[[], R], *, needed: bool = True) -> R | None:
         """The result of `work`, which is printed after the main one."""
@@ -53,7 +54,7 @@ class Parts:
             raise error
 
         errors = [functools.partial(fail, error) for error in self._errors]
-        return Output(Bundle(main, self.extras, self._failures).render(form), [*steps, *errors])
+        return Output(Bundle(main, self.extras, self.failures).render(form), [*steps, *errors])
 
 
 def family_of(text: str) -> Family | str:
@@ -91,14 +92,8 @@ def check_outputs(source: Any, *paths: str | None, plots: Sequence[str | None] =
 
 
 def save_plots(path: str, panels: Sequence[Callable[..., Any]]) -> None:
-    """One figure of panels, each a function of `ax`. It needs no screen."""
-    from matplotlib.figure import Figure
-
-    columns = min(len(panels), 2 if len(panels) <= 4 else 3)
-    rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(6.4 * columns, 4.8 * rows), layout="constrained")
-    for index, panel in enumerate(panels, 1):
-        panel(ax=figure.add_subplot(rows, columns, index))
+    """Write panels, each a function of `ax`, as one figure."""
+    figure = figure_of(panels)
     with replacing(path) as stream:
         figure.savefig(
             stream, format=Path(path).suffix[1:].lower(), dpi=150 if len(panels) == 1 else 100

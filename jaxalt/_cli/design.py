@@ -8,12 +8,23 @@ import jaxalt as ja
 from jaxalt._cli.common import Output, Parts, check_outputs, family_of, save_plots
 from jaxalt._errors import InputError, whole
 from jaxalt._files.spec import read_spec
+from jaxalt._files.texts import decode
+from jaxalt._pages import writing
+from jaxalt._pages.designs import design_page
+
+
+def _write_report(args: Any, design: ja.design.Design, parts: Parts) -> None:
+    page = design_page(design, None, list(parts.extras.values()))
+    page.warnings += parts.failures
+    spec = decode(Path(args.path).read_bytes(), None).splitlines()
+    writing.close(page, [args.typed, "", f"# {Path(args.path).name}", *spec])
+    writing.save(page, args.report)
 
 
 def run(args: Any) -> Output:
     """The command's output."""
     spec = read_spec(Path(args.path), "design", args.family and family_of(args.family))
-    check_outputs(args.path, plots=[args.plot])
+    check_outputs(args.path, args.report, plots=[args.plot])
     if args.plot and not spec.plan._is_open:
         raise InputError("The plan has no free number to plot against.")
     options = dict(spec.options)
@@ -40,4 +51,6 @@ def run(args: Any) -> Output:
         own = {"replicates": args.check, "seed": args.seed or 0, "progress": not args.quiet}
         parts.add("check", functools.partial(best.check, **own))
     steps = [functools.partial(save_plots, args.plot, panels)] if args.plot else []
+    if args.report:
+        steps.append(functools.partial(_write_report, args, best, parts))
     return parts.output(best, args.form, steps)

@@ -3,71 +3,61 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jaxalt as ja
 from jaxalt._cli.arguments import COLUMNS
-from jaxalt._cli.common import Output, Parts, check_outputs, family_of, save_plots
-from jaxalt._display.report import Report, Section
+from jaxalt._cli.common import Output, Parts, check_outputs, save_plots
+from jaxalt._cli.models import mapping, models_of
+from jaxalt._cli.targets import conditions, targets_at
+from jaxalt._display.report import Report, Section, as_text
 from jaxalt._display.tables import Table
 from jaxalt._errors import FitError, InputError, warn
-from jaxalt._model.targets import label_of, query_of
+from jaxalt._fitting import provenance
+from jaxalt._fitting.estimate import Estimates
+from jaxalt._fitting.limits import in_hours
+from jaxalt._model.labels import label_of
+from jaxalt._model.queries import query_of
+from jaxalt._model.targets import LifeTarget, Target
+from jaxalt._model.wording import model_title
+from jaxalt._numerics.precision import float64
+from jaxalt._pages import fits, writing
+from jaxalt._pages.page import Page
+
+_PLOTS = ("plot", "life_stress_plot", "reliability_plot", "residual_plot", "profile_plot")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class _Estimates(Report):
-    """A fit with the estimates that were asked for."""
+class _Result(Report):
+    """The estimates that were asked for, under what is known of their fit."""
 
-    fit: ja.Fit
-    estimates: list[ja.Estimate]
+    heading: Sequence[Section]
+    facts: Callable[[], dict[str, Any]]
+    notes: Sequence[str]
+    estimates: Estimates
 
     def _table(self) -> Table:
-        rows = [row for each in self.estimates for row in each._rows()]
-        return Table(rows, self.estimates[0]._caption)
-
-    def _notes(self) -> list[str]:
-        notes = {each.note for each in self.estimates}
-        if len(notes) == 1:
-            return [*self.fit.notes, *filter(None, notes)]
-        return [*self.fit.notes, *(f"{x.name}: {x.note}" for x in self.estimates if x.note)]
+        return self.estimates._table()
 
     def _facts(self) -> dict[str, Any]:
-        how = {name: getattr(self.estimates[0], name) for name in ("level", "method", "side")}
-        return self.fit._facts() | how | {"notes": self._notes()}
+        notes = [*self.notes, *self.estimates._notes]
+        return self.facts() | self.estimates._facts() | {"notes": notes}
 
     def _sections(self) -> list[Section]:
-        return [self.fit._heading(), self._table(), "\n".join(self._notes())]
-
-
-def _mapping(flag: str, pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
-    if len(dict(pairs)) < len(pairs):
-        raise InputError(f"{flag} gives the same name twice.")
-    return dict(pairs)
-
-
-def _models(args: Any) -> list[ja.Model]:
-    acceleration: Any = ja.AccelerationFactor() if args.acceleration_factor else None
-    if args.stress or args.interaction:
-        if acceleration:
-            raise InputError("Give either --stress or --acceleration-factor, not both.")
-        pairs = [text.split(":") for text in args.interaction]
-        acceleration = ja.LifeStress(_mapping("--stress", args.stress), interactions=pairs)
-    elif not acceleration and (args.steps or args.profiles or args.at):
-        raise InputError("Say how stress acts, with --stress NAME=LAW or --acceleration-factor.")
-    names = [k for text in args.family for k in ([text] if ".py" in text else text.split(","))]
-    options = {"fixed": _mapping("--fixed", args.fixed), "history": args.history}
-    return [ja.Model(family_of(k.strip()), acceleration, **options) for k in names or ["weibull"]]
+        return [*self.heading, *self.estimates._sections(), "\n".join(self.notes)]
 
 
 def _data(args: Any) -> ja.Data:
-    given = {k: getattr(args, k) for k in ("profiles", "decimal", "delimiter", "encoding", "sheet")}
+    names = ("profiles", "decimal", "delimiter", "encoding", "sheet", "readouts", "dates", "unit")
+    given = {name: getattr(args, name) for name in names}
+    given |= {name: getattr(args, name) or None for name in ("failed", "unused", "skip")}
     for column in COLUMNS:
         given[column] = False if getattr(args, column) == "none" else getattr(args, column)
-    given["failed"] = args.failed or None
     if args.changes and not args.steps:
         raise InputError("--changes needs --steps NAME=X,... with the level of each step.")
-    steps = ja.Steps(_mapping("--steps", args.steps), args.changes) if args.steps else None
+    steps = ja.Steps(mapping("--steps", args.steps), args.changes) if args.steps else None
     if not args.example:
         return ja.read(args.path, steps, **given)
     if steps or any(value is not None for value in given.values()):
@@ -75,59 +65,122 @@ def _data(args: Any) -> ja.Data:
     return ja.example_data(args.example)
 
 
-def _targets(args: Any, at: Any) -> list[Any]:
-    kinds = {ja.Quantile: args.quantile, ja.Reliability: args.reliability, ja.Hazard: args.hazard}
-    targets = [kind(number, at) for kind, numbers in kinds.items() for number in numbers]
-    targets += [ja.Mean(at)] * args.mean
-    return targets or ([ja.Quantile(0.1, at)] if at else [])
-
-
-def _plots(args: Any, fit: ja.Fit, at: Any, targets: list[Any]) -> list[Callable[[], object]]:
+def _plots(
+    args: Any, fit: ja.Fit, at: Any, targets: list[LifeTarget]
+) -> list[Callable[[], object]]:
     def panel(plot: Any, *extra: Any, **options: Any) -> Any:
         return functools.partial(plot, fit, *extra, level=args.level, **options)
 
-    p = (args.quantile or [0.1])[0]
+    p, constant = (args.quantile or [0.1])[0], at if isinstance(at, Mapping) else None
     figures = [
-        (args.plot, [panel(ja.plot.probability, at=at)]),
-        (
-            args.life_stress_plot,
-            [panel(ja.plot.life_stress, at=at, stress=k, p=p) for k in at or ()],
-        ),
-        (args.profile_plot, [panel(ja.plot.profile, each) for each in targets or fit.params]),
+        [panel(ja.plot.probability, at=constant)],
+        [panel(ja.plot.life_stress, at=at, stress=name, p=p) for name in constant or ()],
+        [panel(ja.plot.reliability, at=at)],
+        [functools.partial(ja.plot.residuals, fit)],
+        [panel(ja.plot.profile, in_hours(each, fit.data)) for each in targets or fit.params],
     ]
-    return [functools.partial(save_plots, path, panels) for path, panels in figures if path]
+    paths = [getattr(args, name) for name in _PLOTS]
+    return [
+        functools.partial(save_plots, *each) for each in zip(paths, figures, strict=True) if each[0]
+    ]
 
 
-def run(args: Any) -> Output:
-    """The command's output."""
-    check_outputs(args.path, args.save, plots=[args.plot, args.life_stress_plot, args.profile_plot])
-    models, data, at = _models(args), _data(args), _mapping("--at", args.at) or None
-    if args.life_stress_plot and not at:
-        raise InputError("--life-stress-plot needs use conditions: --at NAME=VALUE.")
-    for target in (targets := _targets(args, at)):
-        query_of(models[0], target)
-    parts = Parts()
-    if len(models) > 1:
-        parts.extras["ranking"] = ranking = ja.rank(models, data)
-    fit = ranking.best if parts.extras else ja.fit(models[0], data)
-    options = {k: getattr(args, k) for k in ("level", "method", "side", "replicates", "seed")}
+@float64
+def _write_report(args: Any, model: ja.Model, data: ja.Data, make: Callable[[], Page]) -> None:
+    page = make()
+    writing.close(page, [args.typed])
+    fits.data_rows(page, model, data)
+    writing.save(page, args.report)
+
+
+def _without_failures(
+    args: Any, model: ja.Model, data: ja.Data, targets: list[LifeTarget]
+) -> Output:
+    asked = [*_PLOTS, "save", "test_life_stress", "test_common_shape"]
+    if any(getattr(args, name) for name in asked) or args.method != "wald":
+        raise InputError(
+            "Without failures there is only a bound: no plot, test, --save or --method."
+        )
+    wanted: list[Target] = [*([] if model._has_law and targets else model.parameters), *targets]
+    bounds = Estimates([ja.zero_failure_bound(model, data, x, level=args.level) for x in wanted])
+    heading = [
+        f"{model_title(model)}\n{data.n} units, no failures",
+        *provenance.sections(model, data),
+    ]
+
+    def page() -> Page:
+        page = fits.opening(None, model, data)
+        page.warnings += bounds._notes
+        page.heading("What the test shows")
+        page.add([f"{model_title(model)}.", bounds._sections()[0]])
+        return page
+
+    steps = [functools.partial(_write_report, args, model, data, page)] if args.report else []
+    result = _Result(heading, lambda: {"read": provenance.facts(model, data)}, (), bounds)
+    return Parts().output(result, args.form, steps)
+
+
+def _estimates(
+    args: Any, fit: ja.Fit, targets: Sequence[LifeTarget], parts: Parts
+) -> list[ja.Estimate]:
+    options = {name: getattr(args, name) for name in ("level", "method", "side")}
+    sampling = {k: getattr(args, k) for k in ("replicates", "seed") if getattr(args, k) is not None}
+    if sampling and args.method != "bootstrap":
+        warn(f"--{next(iter(sampling))} has no effect without --method bootstrap.")
 
     def estimate(target: Any) -> ja.Estimate:
         try:
-            return fit.estimate(target, **options)
+            return fit.estimate(target, **options, **sampling)
         except FitError as error:
             parts.failed(f"{args.method} limits for {label_of(target)}", error)
         plain = fit.estimate(target, level=args.level, side=args.side)
         return dataclasses.replace(plain, lower=math.nan, upper=math.nan, method=args.method)
 
-    estimates = [estimate(target) for target in (*fit.params, *targets)]
+    return [estimate(target) for target in (*fit.params, *targets)]
+
+
+def run(args: Any) -> Output:
+    """The command's output."""
+    check_outputs(args.path, args.save, args.report, plots=[getattr(args, k) for k in _PLOTS])
+    models = models_of(args, stressed=bool(args.steps or args.profiles or args.at or args.versus))
+    data, uses = _data(args), conditions(args)
+    if args.life_stress_plot and not isinstance(uses[0], Mapping):
+        raise InputError("--life-stress-plot needs constant use conditions: --at NAME=VALUE.")
+    if args.reliability_plot and models[0].acceleration and not uses[0]:
+        raise InputError("--reliability-plot needs use conditions: --at NAME=VALUE.")
+    for target in (targets := [each for at in uses for each in targets_at(args, at)]):
+        query_of(models[0], in_hours(target, data))
+    if args.form in ("csv", "latex"):
+        # A bare table has no place for how the file was read.
+        print(as_text(provenance.sections(models[0], data)), file=sys.stderr)
+    if not data.failures and [each.parameters for each in models] == [(models[0]._locator,)]:
+        return _without_failures(args, models[0], data, targets)
+    parts = Parts()
+    if len(models) > 1:
+        parts.extras["ranking"] = ranking = ja.rank(models, data)
+    fit, ranked = (
+        ranking.best if parts.extras else ja.fit(models[0], data),
+        [*parts.extras.values()],
+    )
+    estimates = _estimates(args, fit, targets, parts)
     for test in ("test_life_stress", "test_common_shape"):
         if getattr(args, test):
             parts.add(test, getattr(fit, test), needed=False)
     if args.form in ("csv", "latex"):
         for note in fit.notes:
             warn(note)
+
+    def page() -> Page:
+        usual = [] if targets or fit.model.acceleration else [ja.Quantile([0.01, 0.1, 0.5])]
+        return fits.fit_page(
+            fit,
+            _estimates(args, fit, usual, Parts()) if usual else estimates,
+            uses[0],
+            None,
+            ranked,
+        )
+
     steps = [functools.partial(fit.save, args.save)] if args.save else []
-    return parts.output(
-        _Estimates(fit, estimates), args.form, [*steps, *_plots(args, fit, at, targets)]
-    )
+    steps += [functools.partial(_write_report, args, fit.model, data, page)] if args.report else []
+    result = _Result(fit._heading(), fit._facts, fit.notes, Estimates(estimates))
+    return parts.output(result, args.form, [*steps, *_plots(args, fit, uses[0], targets)])

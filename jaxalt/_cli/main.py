@@ -3,6 +3,7 @@
 import gc
 import importlib
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -65,6 +66,7 @@ def _run(args: Any) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, or 2 for bad input, 3 for no valid fit, 130 for Ctrl-C."""
     args = parser().parse_args(argv)
+    args.typed = shlex.join(["jaxalt", *(sys.argv[1:] if argv is None else argv)])
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

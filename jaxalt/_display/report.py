@@ -19,6 +19,15 @@ def _deliver(text: str, path: FilePath | None) -> str:
     return text
 
 
+def as_text(sections: Sequence[Section]) -> str:
+    """Paragraphs and aligned tables, with nothing in them that could steer a terminal."""
+    return "\n\n".join(
+        part.text() if isinstance(part, Table) else "\n".join(map(printable, part.split("\n")))
+        for part in sections
+        if part
+    )
+
+
 class Report(abc.ABC):
     """A result that prints readably and exports its table."""
 
@@ -59,11 +68,7 @@ class Report(abc.ABC):
 
     def summary(self, **options: Any) -> str:
         """The report as aligned text. This is what `print` shows."""
-        return "\n\n".join(
-            part.text() if isinstance(part, Table) else "\n".join(map(printable, part.split("\n")))
-            for part in self._sections(**options)
-            if part
-        )
+        return as_text(self._sections(**options))
 
     def __repr__(self) -> str:
         return self.summary()

@@ -32,6 +32,17 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+class Chance(float):
+    """A reliability, never shown rounded to 1. `rest` is 1 less it, with all its digits."""
+
+    rest: float
+
+    def __new__(cls, value: float, rest: float | None = None) -> "Chance":
+        chance = super().__new__(cls, value)
+        chance.rest = 1 - value if rest is None else rest
+        return chance
+
+
 def show(value: Any, digits: int = 5) -> str:
     """One cell as text. A missing value is a dash."""
     if isinstance(value, bool):
@@ -40,6 +51,9 @@ def show(value: Any, digits: int = 5) -> str:
         return printable(str(value))
     if value is None or math.isnan(value):
         return "-"
+    if isinstance(value, Chance) and 0 < value.rest < 0.01:
+        places = max(digits, 2 - math.floor(math.log10(value.rest)))
+        return f"{value:.{places}f}" if places < 12 else f"1 - {value.rest:.3g}"
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
@@ -118,9 +132,13 @@ class Table:
 
     def html(self) -> str:
         def line(tag: str, row: list[Any]) -> str:
-            cells = (f"<{tag}>{html.escape(show(cell, self.digits))}</{tag}>" for cell in row)
+            cells = (
+                f"<{tag}{style}>{html.escape(show(cell, self.digits))}</{tag}>"
+                for cell, style in zip(row, styles, strict=True)
+            )
             return f"<tr>{''.join(cells)}</tr>"
 
+        styles = [' style="text-align:left"' * text for text in self._is_text()]
         head, *body = self._cells()
         caption = f"<p><b>{html.escape(self.caption)}</b></p>" if self.caption else ""
         rows = "".join(line("td", row) for row in body)

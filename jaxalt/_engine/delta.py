@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import Query
+from jaxalt._model.queries import Query
 from jaxalt._numerics.compiling import in_batches, kernel, take
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import Link
@@ -41,7 +41,7 @@ class Linked(NamedTuple):
         """Limits on the link's scale, as (lower, upper) on the natural one."""
         with np.errstate(all="ignore"):
             low, high = (link.natural(np.where(self.se == 0, self.z, end)) for end in (low, high))
-        return (high, low) if link.survival else (low, high)
+        return (high, low) if link.falls else (low, high)
 
 
 def critical_value(level: float, two_sided: bool = True) -> float:

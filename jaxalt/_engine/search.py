@@ -18,6 +18,7 @@ from jaxalt._numerics.precision import Array
 _SAME = 1e-7
 # A failure whose density is e**5 times any at the best local maximum sits on a spike.
 _SPIKE = 5.0
+_FAR = 8.0
 _KINDS = ("scale", "slope", "shape")
 
 # (problem indices, a start for each, whether L-BFGS goes first) -> an attempt for each
@@ -114,12 +115,31 @@ def _top(tried: Attempt, allowed: Array) -> Attempt:
     return take(tried, (np.arange(len(choice)), choice))
 
 
-def _outcome(tried: Attempt) -> Outcome:
+def is_noise(model: Objective, attempt: Attempt) -> bool:
+    """Whether an attempt has run so far that its likelihood is rounding error."""
+    return bool(np.abs(attempt.u).max() > _FAR) and model._is_noise(list(attempt.theta))
+
+
+def _without_noise(model: Objective, tried: Attempt) -> Attempt:
+    """The attempts, with any that beats a local maximum only by rounding error put last."""
+    local = _top(tried, (tried.status == Status.CONVERGED) & (np.abs(tried.u).max(axis=2) <= _FAR))
+    tried = tried._replace(loglik=tried.loglik.copy())
+    for problem in np.flatnonzero(local.status == Status.CONVERGED):
+        for start in np.argsort(-tried.loglik[problem]):
+            beats = tried.loglik[problem, start] > local.loglik[problem] + _SAME
+            if not (beats and is_noise(model, take(tried, (problem, start)))):
+                break
+            tried.loglik[problem, start] = -np.inf
+    return tried
+
+
+def _outcome(model: Objective, tried: Attempt) -> Outcome:
     """A local maximum below a runaway is no estimate, unless that is only a spike on one failure.
 
     Thresholds and mixtures always have such spikes, and the local maximum is their estimate.
     """
-    converged = tried.status == Status.CONVERGED
+    tried = _without_noise(model, tried)
+    converged = (tried.status == Status.CONVERGED) & (tried.loglik > -np.inf)
     local = _top(tried, converged)
     # So near a brink, a likelihood can rise without bound whatever the density there is now.
     spike = ~converged & (tried.sharpest > local.sharpest[:, None] + _SPIKE)
@@ -150,11 +170,11 @@ def search(
     tried = _try_all(run, np.arange(count), near)
     if known is not None:
         tried = _join(take(known, np.s_[:, None]), tried)
-    outcome = _outcome(tried)
+    outcome = _outcome(model, tried)
     best = outcome.best
 
     def improve(problems: Array, tried: Attempt) -> None:
-        for attempts, better in zip(outcome, _outcome(tried), strict=True):
+        for attempts, better in zip(outcome, _outcome(model, tried), strict=True):
             overwrite(attempts, problems, better)
 
     agreed = (tried.loglik >= best.loglik[:, None] - _SAME) & (tried.status == best.status[:, None])

@@ -7,7 +7,7 @@ from jax import lax
 
 from jaxalt._engine.delta import delta_once
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import Query
+from jaxalt._model.queries import Query
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array

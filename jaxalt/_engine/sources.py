@@ -110,6 +110,11 @@ class UserSimulated(_Seeded):
         key = jax.eval_shape(self.key, 0)
         params = self.model._arguments(list(self.theta))
         own = [self.model._simulator.recording(key, params, static=(self.plan,))]
+        if not own[0].reads(0):
+            raise InputError(
+                "simulate does not use its key, so every replicate would be the same. Draw with "
+                "jax.random and that key: NumPy's generators run only once, when it is traced."
+            )
         return [*own, fitted._recording(self._shapes)] if isinstance(fitted, CustomModel) else own
 
     def draw(self, ticket: Array) -> Any:

@@ -1,158 +1,95 @@
 """Reading life-test data from the files that people keep it in."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from jaxalt._errors import InputError, unknown
-from jaxalt._files.cells import Cells, word
-from jaxalt._files.sheets import Options, Sheet, open_sheet, tidy
-from jaxalt._numerics.precision import Array
-from jaxalt._parts.data import Data, Origin, heading_key
-from jaxalt._parts.profiles import Steps
+from jaxalt._errors import InputError, choice, expect, whole
+from jaxalt._files import layouts
+from jaxalt._files.cells import Cells
+from jaxalt._files.kinds import word
+from jaxalt._files.layouts import Rows
+from jaxalt._files.others import questions, read_others
+from jaxalt._files.readouts import MEANINGS, from_columns, from_rows
+from jaxalt._files.roles import ROLES, Roles
+from jaxalt._files.sheets import Options, open_sheet
+from jaxalt._files.steps import each_profile, profile_table
+from jaxalt._parts.account import Account
+from jaxalt._parts.data import Data, Origin
+from jaxalt._parts.units import unit_named
 
-_ROLES = ("time", "status", "censored", "lower", "upper", "count", "entry", "profile")
-# Headings that probably change what a row means. They are never taken as mere columns.
-_LIKELY = {
-    "count": ("counts", "n", "qty", "quantity", "freq", "frequency", "number of units", "weight"),
-    "entry": ("entry time", "entry age", "truncation", "left truncation"),
+_PARTS = {
+    "time": "the time",
+    "status": "the status",
+    "censored": "the status",
+    "lower": "the lower end",
+    "upper": "the upper end",
+    "count": "the count",
+    "entry": "the age at entry",
+    "profile": "the profile",
+    "failures": "the failures",
+    "survivors": "the survivors",
+    "tested": "the units tested",
+    "start": "the start date",
+    "end": "the end date",
 }
 
 
-def _locate(headings: Sequence[str], wanted: str) -> int | None:
-    """The column with this heading, whatever its case and spacing."""
-    found = [k for k, heading in enumerate(headings) if heading_key(heading) == heading_key(wanted)]
-    if len(found) > 1:
-        raise InputError(f"More than one column is named {wanted!r}. Rename all but one.")
-    return found[0] if found else None
+def _listed(given: object) -> list[Any]:
+    return (
+        [] if given is None else list(given) if isinstance(given, list | tuple | range) else [given]
+    )
 
 
-def _roles(headings: Sequence[str], named: Mapping[str, Any]) -> dict[str, int]:
-    """The column of each role. Naming one form of time or status rules out the other."""
-    roles = {}
-    for role, name in named.items():
-        if isinstance(name, str):
-            if (column := _locate(headings, name)) is None:
-                raise unknown(f"column for {role}:", name, filter(None, headings))
-            roles[role] = column
-        elif name is not None and name is not False:
-            raise InputError(f"{role}= takes the heading of a column; got {name!r}.")
-    skipped = {role for role, name in named.items() if name is not None}
-    if roles.keys() & {"status", "censored"}:
-        skipped |= {"status", "censored"}
-    if "time" in roles:
-        skipped |= {"lower", "upper"}
-    elif roles.keys() & {"lower", "upper"}:
-        skipped |= {"time", "status", "censored"}
-    for role in (role for role in _ROLES if role not in skipped):
-        if (column := _locate(headings, role)) is not None and column not in roles.values():
-            roles[role] = column
-    _check_roles(headings, roles, skipped)
-    return roles
+def _rows(
+    cells: Cells,
+    roles: Roles,
+    codes: Collection[str] | None,
+    readouts: str | None,
+    dates: str | None,
+) -> tuple[Rows, dict[str, str]]:
+    """The units in the sheet, and why any other column cannot be a stress."""
+    states = layouts.states_of(cells, roles, codes)
+    if dates and "start" not in roles:
+        raise InputError("The option `dates` has no use: life is not read from dates here.")
+    if roles.readouts:
+        return from_columns(cells, roles, readouts), {}
+    timed = "time" in roles or "upper" in roles or "start" in roles
+    if "failures" in roles and timed:
+        return from_rows(cells, roles, readouts)
+    if readouts and ("lower" in roles or not timed or readouts not in ("separate", "exact")):
+        raise InputError(f"readouts={readouts!r} has no use for this layout. Leave it out.")
+    if not timed:
+        return layouts.from_lists(cells, roles), {}
+    if "upper" in roles:
+        ends = layouts.from_intervals(cells, roles, states)
+    else:
+        ends = layouts.from_times(cells, roles, states, readouts, dates)
+    counts = cells.numbers(roles["count"]) if "count" in roles else None
+    return Rows(np.arange(len(cells.sheet.lines)), *ends, counts), {}
 
 
-def _check_roles(headings: Sequence[str], roles: Mapping[str, int], skipped: set[str]) -> None:
-    found = f"The columns are: {', '.join(map(repr, filter(None, headings[:30])))}."
-    intervals = {"lower", "upper"} <= roles.keys()
-    if intervals and "time" in roles:
-        raise InputError("There are both `time` and `lower`/`upper` columns. Name the one to use.")
-    if not intervals and "time" not in roles:
-        raise InputError(
-            f"There is no `time` column, and no `lower` and `upper`. {found} Name yours with the "
-            "option `time`, or `lower` and `upper`."
-        )
-    if not intervals and not roles.keys() & {"status", "censored"} and "status" not in skipped:
-        raise InputError(
-            f"There is no `status` or `censored` column. {found} Name yours with the option "
-            "`status` or `censored`. If every unit failed, pass status=False (--status none)."
-        )
-    for role, likely in _LIKELY.items():
-        for column, heading in enumerate(headings):
-            unclaimed = role not in {*roles, *skipped} and column not in roles.values()
-            if unclaimed and heading_key(heading) in likely:
-                raise InputError(
-                    f"Is the column {heading!r} each row's {role}? If so, pass {role}={heading!r} "
-                    f"(--{role} {heading}). If not, pass {role}=False (--{role} none)."
-                )
+def _parts(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
+    """The part that each column played, with the codes that were taken to mean a failure."""
+    headings = cells.sheet.headings
+    parts = {
+        headings[column]: _PARTS[role]
+        for role, column in sorted(roles.columns.items(), key=lambda x: x[1])
+    }
+    for column in (roles[role] for role in ("status", "censored") if role in roles):
+        failed = np.unique(np.array(cells.words(column))[rows.upper < np.inf])
+        parts[headings[column]] += f" (failed: {', '.join(failed[:6]) or 'none'})"
+    return parts | {headings[column]: "a readout" for column in roles.readouts}
 
 
-def _status(cells: Cells, roles: Mapping[str, int], failed: Any) -> Array | None:
-    names = [role for role in ("status", "censored") if role in roles]
-    readings = [cells.failures(roles[role], role == "censored", failed) for role in names]
-    if len(readings) == 2 and (differ := np.flatnonzero(readings[0] != readings[1])).size:
-        raise cells.error(roles["censored"], differ[0], "contradicts the row's status.")
-    return readings[0] if readings else None
-
-
-def _interval_ends(cells: Cells, roles: Mapping[str, int], status: Array, origin: Origin) -> Any:
-    """An empty `lower` is 0, and an empty `upper` is a survivor."""
-    lower, upper = cells.numbers(roles["lower"]), cells.numbers(roles["upper"])
-    origin.refuse(np.isnan(lower) & ~(upper < np.inf), "lower is missing, and so is a finite upper")
-    lower, upper = np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
-    if status is None:
-        return lower, upper
-    upper = np.where((status == 0) & (lower == upper), np.inf, upper)
-    origin.refuse((status == 1) != (upper < np.inf), "The status contradicts the interval")
-    return lower, upper
-
-
-def _other_columns(cells: Cells, taken: Sequence[int]) -> tuple[dict[str, Array], Origin]:
-    """Columns that a model may use as stresses. Those that cannot be keep the reason why."""
-    sheet, numeric, text, faults = cells.sheet, {}, {}, {}
-    for column, heading in enumerate(sheet.headings):
-        name = heading or f"column {column + 1}"
-        if column in taken or not (heading or any(map(tidy, sheet.columns[column]))):
-            continue
-        try:
-            if name in numeric or name in text:
-                raise InputError(f"More than one column is named {name!r}. Rename all but one.")
-            numeric[name] = cells.numbers(column)
-        except InputError as error:
-            numeric.pop(name, None)
-            text[name] = np.array([tidy(cell) for cell in sheet.columns[column]], object)
-            faults[name] = str(error)
-    return numeric, Origin(sheet.lines, text, faults)
-
-
-def _profile_table(source: Any, options: Options, decimal: str | None) -> dict[str, Steps]:
-    """Step profiles from rows of `profile`, `start` and a column per stress."""
-
-    def is_header(row: list[str]) -> bool:
-        return {"profile", "start"} <= set(map(heading_key, row))
-
-    sheet = open_sheet(source, options._replace(is_header=is_header, sheet=None))
-    label, start = (_locate(sheet.headings, name) for name in ("profile", "start"))
-    if label is None or start is None:
-        raise InputError("A profile table needs the columns `profile`, `start` and one per stress.")
-    cells = Cells(sheet, decimal)
-    labels, starts = np.array(cells.words(label)), cells.numbers(start)
-    levels, _ = _other_columns(cells, [label, start])
-    profiles = {}
-    for name in dict.fromkeys(labels.tolist()):
-        rows = np.flatnonzero(labels == name)
-        rows = rows[np.argsort(starts[rows])]
-        try:
-            if starts[rows[0]] != 0:
-                raise InputError("Its first step must have `start` 0.")
-            profiles[name] = Steps({k: v[rows] for k, v in levels.items()}, starts[rows[1:]])
-        except InputError as error:
-            raise InputError(f"In the profile table, profile {name!r}: {error}") from None
-    return profiles
-
-
-def _each_profile(cells: Cells, column: int | None, profiles: Mapping[Any, Any]) -> list[Any]:
-    if column is None:
-        raise InputError(
-            "With `profiles`, the data need a `profile` column. Name it with `profile`."
-        )
-    known, labels = {word(name): each for name, each in profiles.items()}, cells.words(column)
-    for label in dict.fromkeys(labels):
-        if label not in known:
-            raise cells.error(
-                column, labels.index(label), f"is none of the profiles {list(known)}."
-            )
-    return [known[label] for label in labels]
+def _questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
+    if "failures" in roles or roles.readouts:
+        return {}
+    counted = "count" in roles or "count" in roles.denied
+    stated = "status" in roles or "censored" in roles
+    return questions(cells, roles.spare, rows.upper < np.inf, counted=counted, stated=stated)
 
 
 def read(
@@ -173,54 +110,86 @@ def read(
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    failures: str | None = None,
+    survivors: str | None = None,
+    tested: str | None = None,
+    readouts: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    dates: str | None = None,
+    unit: str | None = None,
+    unused: str | Sequence[str] | None = None,
+    skip: int | Sequence[int] | None = None,
 ) -> Data:
-    """Read `Data` from a CSV, TSV or xlsx file, or from a pandas or polars data frame.
+    """Read `Data` from a text file, an xlsx, xls or ods workbook, or a pandas or polars frame.
 
-    The file has `time` with `status` or `censored`, or else `lower` and `upper`. It may have
-    `count` and `entry`. Its other columns are kept, and a model takes its stresses from them.
+    The usual layouts need no option. Where a file could mean two things, the error says which
+    option settles it. Columns without a role are kept, and a model takes its stresses from them.
 
     Args:
         source: A path, an open file or a data frame.
         stress: A profile that all units shared, or further stresses by name.
-        time, status, censored, lower, upper, count, entry, profile: The heading of that column,
-            where it has another name. False means that there is none, so `status=False` says
-            that every unit failed.
+        time, status, censored, lower, upper, count, entry, profile: The heading of that column.
+            False means that there is none, so `status=False` says that every unit failed.
         profiles: The profile of each label in the `profile` column: a dict, or a table with the
             columns `profile`, `start` and one per stress.
         failed: The status code, or list of codes, that means a failure, if it is an unusual one.
         decimal: `"."` or `","`, where the numbers do not show which.
         delimiter, encoding: For text files. They are detected by default.
         sheet: The name of the worksheet, if several hold data.
+        failures, survivors, tested: The headings of columns that count units at each time. Without
+            a time column, the first two list times.
+        readouts: What such counts mean: `separate` units inspected once, `new` or `cumulative`
+            failures among the same units, or failures at `exact` times.
+        start, end: The headings of two columns of dates.
+        dates: `dmy` or `mdy`, where the dates do not show which.
+        unit: The unit of time, if the file states none. Dates and durations are converted to it,
+            and by default to hours.
+        unused: Headings of columns that have no role, whatever they look like.
+        skip: Numbers of rows to leave out, such as a total, counted as the file counts them.
     """
-    names = (time, status, censored, lower, upper, count, entry, profile)
-    named = dict(zip(_ROLES, names, strict=True))
-    times = [[time or "time"], [lower or "lower", upper or "upper"]]
-
-    def is_header(row: list[str]) -> bool:
-        keys = set(map(heading_key, row))
-        # A title such as "Time to failure" has the word too, but no status beside it.
-        states = {heading_key(str(name)) for name in (status or "status", censored or "censored")}
-        timed, bracketed = ({heading_key(str(name)) for name in each} <= keys for each in times)
-        return bracketed or (timed and (status is False or bool(states & keys)))
-
-    options = Options(is_header, encoding, delimiter, sheet)
-    table: Sheet = open_sheet(source, options)
-    roles, cells = _roles(table.headings, named), Cells(table, decimal)
+    given = {name: value for name, value in locals().items() if value is not None}
+    named = {role: given.get(role) for role in ROLES}
+    readouts = readouts and choice("value of readouts", readouts, MEANINGS)
+    dates = dates and choice("order of dates", dates, ("dmy", "mdy"))
+    expect("unit", unit, (str, type(None)), 'a name such as "hours"')
+    wanted = [name for name in named.values() if isinstance(name, str)]
+    opening = Options(
+        wanted, encoding, delimiter, sheet, {whole("A row to skip", x) for x in _listed(skip)}
+    )
+    table = open_sheet(source, opening)
     if not table.lines:
         raise InputError("The data has no rows.")
-    labels = roles.pop("profile", None)
-    columns, origin = _other_columns(cells, list(roles.values()))
+    cells = Cells(table, decimal, unit and (unit_named(unit) or unit))
+    roles = Roles(cells, named, list(map(str, _listed(unused))))
+    codes = None if failed is None else set(map(word, _listed(failed)))
+    if profiles is None:
+        if profile is not None:
+            raise InputError("The option `profile` has no use without `profiles`.")
+        roles.columns.pop("profile", None)
+    rows, faults = _rows(cells, roles, codes, readouts, dates)
     if profiles is not None:
         if stress is not None:
             raise InputError("Give either `stress` or `profiles`, not both.")
         if not isinstance(profiles, Mapping):
-            profiles = _profile_table(profiles, options, decimal)
-        stress = _each_profile(cells, labels, profiles)
-    counts, entries = (cells.numbers(roles[k]) if k in roles else None for k in ("count", "entry"))
-    states, data = _status(cells, roles, failed), object.__new__(Data)
-    rest = counts, entries, stress, columns
-    if "time" in roles:
-        states = 1 if states is None else states
-        return data._from_times(origin, cells.numbers(roles["time"]), states, *rest)
-    start, end = _interval_ends(cells, roles, states, origin)
-    return data._fill(origin, start, end, *rest)
+            profiles = profile_table(profiles, opening, decimal)
+        own = each_profile(cells, roles.columns.get("profile"), profiles)
+        stress = [own[row] for row in rows.origin]
+    entries = cells.times(roles["entry"]).values[rows.origin] if "entry" in roles else None
+    others = read_others(cells, sorted({*roles.spare, *roles.unused}))
+    path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    shown = {k: x for k, x in given.items() if k != "source" and isinstance(x, str | int | list)}
+    arguments = [f"{name}={value!r:.200}" for name, value in shown.items()]
+    account = Account(
+        ", sheet ".join(filter(None, [os.path.basename(path or "") or "the table", table.name])),
+        _parts(cells, roles, rows),
+        cells.unit,
+        others.units,
+        list(dict.fromkeys(cells.remarks)),
+        _questions(cells, roles, rows),
+        f"ja.read({', '.join([repr(path) if path else '...', *arguments])})",
+    )
+    text = {name: column[rows.origin] for name, column in others.text.items()}
+    origin = Origin(np.array(table.lines)[rows.origin], text, others.faults | faults, None, account)
+    columns = {name: column[rows.origin] for name, column in others.numeric.items()}
+    return object.__new__(Data)._fill(origin, *rows[1:], entries, stress, columns)

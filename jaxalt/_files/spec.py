@@ -8,6 +8,7 @@ from typing import Any
 
 from jaxalt import design
 from jaxalt._errors import InputError, choice, expect
+from jaxalt._files.texts import decode
 from jaxalt._formats import storage
 from jaxalt._formats.description import KINDS, build, build_model, call
 from jaxalt._model.model import Model
@@ -36,8 +37,7 @@ class Spec:
 def _parse(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
-        wide = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        return tomllib.loads(decode(raw, None))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
@@ -51,13 +51,26 @@ def _model(table: Any, family: Family | str | None) -> Model:
     return build_model(table, family)
 
 
+def _solved(model: Model, params: Any) -> Any:
+    """Sets of parameters, with any that a list of `known` points implies filled in."""
+    if isinstance(params, list):
+        return [_solved(model, each) for each in params]
+    if not isinstance(params, Mapping):
+        return params
+    if not isinstance(known := params.get("known"), list):
+        return {name: _solved(model, each) for name, each in params.items()}
+    points = [call("a known point", lambda target, value: (target, value), build(x)) for x in known]
+    return design.planning_values(model, points, {k: x for k, x in params.items() if k != "known"})
+
+
 def read_spec(path: Path, command: str, family: Family | str | None = None) -> Spec:
     """The spec for `study` or `design`.
 
     `family` stands in wherever the spec names it, or failing that for the model's own.
     """
     content = _parse(path)
-    storage.check_version("spec", content.get("version", 1), path)
+    version = content.get("version", 1)
+    storage.check_version("spec", int(version) if str(version).isdecimal() else version, path)
     for key in content:
         choice("section of the spec", key, _SECTIONS)
     for section, keys in _KEYS.items():
@@ -83,4 +96,4 @@ def read_spec(path: Path, command: str, family: Family | str | None = None) -> S
     options = {key: build(value, _KINDS) for key, value in options.items()}
     if tables[1] is not None:
         options["fit_model"] = _model(tables[1], family if uses[1] else None)
-    return Spec(model, params, plan, options)
+    return Spec(model, _solved(model, params), plan, options)

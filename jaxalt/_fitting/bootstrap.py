@@ -9,14 +9,13 @@ from jaxalt._engine.blocks import Fits, Job
 from jaxalt._engine.scheduling import default_threads, gather, split
 from jaxalt._engine.sources import Redrawn, Reweighted, Source, checked_seed, simulated
 from jaxalt._errors import InputError, warn
+from jaxalt._fitting.resemblance import plan_doubt, rows_doubt
 from jaxalt._model.likelihood import sort_rows
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
 from jaxalt._numerics.machine import require_memory
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data
-from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import Ramp
 
 # Smaller strata would understate the variance, by a factor of (size - 1) / size.
 _LEAST_MEAN_STRATUM = 5
@@ -54,38 +53,29 @@ def _reweighted(model: Model, data: Data, seed: int) -> Reweighted:
     return Reweighted(sample, selections, count, strata, seed)
 
 
-def _compare_levels(model: Model, data: Data, plan: Plan) -> None:
-    for name in model._acceleration.stresses:
-        planned = np.concatenate([np.ravel(profile.levels[name]) for profile in plan._profiles])
-        seen = np.unique(data._schedule((name,)).levels[name])
-        known = np.isclose(seen[:, None], planned, rtol=1e-3, atol=1e-9).any(axis=1)
-        if not known.all() and not any(isinstance(p, Ramp) for p in plan._profiles):
-            warn(
-                f"The data have {name} = {seen[~known][0]:g}, which the plan lacks, so the "
-                "bootstrap simulates another test than the one that was run."
-            )
-
-
-def _source(model: Objective, data: Any, theta: Array, plan: Any, seed: int) -> Source:
-    if plan is not None:
-        if isinstance(model, Model) and getattr(plan, "n", data.n) != data.n:
-            raise InputError(f"The plan has {plan.n} units, but the data have {data.n}.")
-        source = simulated(model, theta, plan, seed)
-        if isinstance(model, Model):
-            _compare_levels(model, data, plan)
-        return source
+def _source(
+    model: Objective, data: Any, theta: Array, plan: Any, seed: int
+) -> tuple[Source, str | None]:
+    """Where the samples come from, and any doubt that they are like the data."""
     if isinstance(model, Model):
-        return _reweighted(model, data, seed)
+        if plan is None:
+            return _reweighted(model, data, seed), None
+        if getattr(plan, "n", data.n) != data.n:
+            raise InputError(f"The plan has {plan.n} units, but the data have {data.n}.")
+        return simulated(model, theta, plan, seed), plan_doubt(model, data, plan)
     sample = model._sample(data)
-    if len({len(leaf) for leaf in jax.tree.leaves(sample) if leaf.ndim}) != 1:
-        raise InputError(
-            "To resample a CustomModel's data, its arrays must all have one row per unit. "
-            "Otherwise give the model `simulate=`, and pass plan=."
-        )
-    return Redrawn(theta, np.int64(seed), sample)
+    if plan is None:
+        return Redrawn(theta, np.int64(seed), sample), rows_doubt(model, theta, sample)
+    source = simulated(model, theta, plan, seed)
+    size = max(leaf.size for leaf in jax.tree.leaves(sample))
+    doubt = f"The plan simulates {source.rows} values, but the data have {size}."
+    return source, doubt if source.rows != size else None
 
 
 def refit(model: Objective, data: Any, theta: Array, plan: Any, replicates: int, seed: int) -> Fits:
     """Fits to samples simulated under `plan`, or resampled from `data` if it is None."""
-    job = Job(model, _source(model, data, theta, plan, checked_seed(seed)), theta)
+    source, doubt = _source(model, data, theta, plan, checked_seed(seed))
+    if doubt:
+        warn(doubt)
+    job = Job(model, source, theta)
     return gather(job.fit, split(0, replicates, job.block_size(replicates, default_threads())))

@@ -34,7 +34,8 @@ def require_failures(data: Data) -> None:
     if not data.failures:
         raise FitError(
             "There is no finite maximum: every unit survived, so the data only bound life from "
-            "below. Check the status column (1 is a failure), or test longer or at higher stress.",
+            "below. Check the status column (1 is a failure), or test longer or at higher stress. "
+            "For that bound, fix the shape and each slope (--fixed): see ja.zero_failure_bound.",
             Status.NO_FINITE_MAXIMUM,
         )
 

@@ -1,14 +1,17 @@
 """A target's estimate, with confidence limits by each method."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxalt._display.report import Report, Section
-from jaxalt._display.tables import Table
+from jaxalt._display.tables import Chance, Table
 from jaxalt._engine.delta import WALD_METHODS, Linked
 from jaxalt._errors import FitError, Status, warn
+from jaxalt._model.labels import elements, label_of, title_of
+from jaxalt._model.targets import LifeTarget, Target
 from jaxalt._numerics.precision import Array
 
 METHODS = (*WALD_METHODS, "profile", "bootstrap")
@@ -35,13 +38,30 @@ class Estimate(Report):
     method: str
     side: str
     note: str
+    _target: Target | None = None
+    _title: str = ""
+    # For a reliability: 1 less the value, the lower and the upper limit, with all their digits.
+    _rests: tuple[Array, Array, Array] | None = None
 
-    def _rows(self) -> list[dict[str, Any]]:
-        columns = (np.ravel(x).tolist() for x in (self.value, self.se, self.lower, self.upper))
+    def _names(self, plain: bool) -> list[dict[str, Any]]:
+        if not np.ndim(self.value):
+            return [{"quantity": (plain and self._title) or self.name}]
+        if not isinstance(self._target, LifeTarget):
+            return [{"quantity": f"{self.name} [{i}]"} for i in range(np.size(self.value))]
         return [
-            {"quantity": self.name + (f" [{index}]" if np.ndim(self.value) else "")}
-            | dict(zip(("estimate", "se", "lower", "upper"), row, strict=True))
-            for index, row in enumerate(zip(*columns, strict=True))
+            {"quantity": title_of(each)} if plain else {"quantity": label_of(each), **numbers}
+            for each, numbers in elements(self._target, np.shape(self.value))
+        ]
+
+    def _rows(self, plain: bool = False) -> list[dict[str, Any]]:
+        """A row for each element, under its label or its `plain` name."""
+        names = {"estimate": self.value, "se": self.se, "lower": self.lower, "upper": self.upper}
+        columns = {name: np.ravel(x).tolist() for name, x in names.items()}
+        for name, rest in zip(("estimate", "lower", "upper"), self._rests or (), strict=False):
+            columns[name] = list(map(Chance, columns[name], rest.tolist()))
+        return [
+            name | {key: column[index] for key, column in columns.items()}
+            for index, name in enumerate(self._names(plain))
         ]
 
     @property
@@ -53,7 +73,35 @@ class Estimate(Report):
         return Table(self._rows(), self._caption)
 
     def _sections(self) -> list[Section]:
-        return [self._table(), self.note]
+        return [Table(self._rows(plain=True), self._caption), self.note]
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Estimates(Report):
+    """Several estimates with limits of one kind, as one table."""
+
+    parts: Sequence[Estimate]
+
+    def _table(self, plain: bool = False) -> Table:
+        rows = [row for each in self.parts for row in each._rows(plain)]
+        figures = ("estimate", "se", "lower", "upper")
+        table = Table(rows)
+        names = [name for name in table.columns if name not in figures]
+        captions = dict.fromkeys(each._caption for each in self.parts)
+        return table.select([*names, *figures], "; ".join(captions))
+
+    @property
+    def _notes(self) -> list[str]:
+        if len(notes := {each.note for each in self.parts}) == 1:
+            return list(filter(None, notes))
+        return [f"{each._title or each.name}: {each.note}" for each in self.parts if each.note]
+
+    def _facts(self) -> dict[str, Any]:
+        how = {name: getattr(self.parts[0], name) for name in ("level", "method", "side")}
+        return how | {"notes": self._notes}
+
+    def _sections(self) -> list[Section]:
+        return [self._table(plain=True), "\n".join(self._notes)]
 
 
 def studentised(estimate: Linked, refits: Linked, tail: float) -> tuple[Array, Array, str]:

@@ -11,12 +11,12 @@ from jaxalt._engine.solver import Attempt
 from jaxalt._errors import InputError, Status, warn
 from jaxalt._fitting.diagnosis import diagnose, require_failures
 from jaxalt._fitting.maximum import Problem
+from jaxalt._fitting.provenance import require_answers
 from jaxalt._fitting.result import Fit
 from jaxalt._model import doubts
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective, Params, require_model
 from jaxalt._numerics.precision import float64, traced
-from jaxalt._parts.data import Data
 
 # A log-likelihood this far below the maximum is within 99% limits.
 _CLOSE = 3.32
@@ -37,7 +37,8 @@ def fit(model: Objective, data: Any, *, start: Params | None = None) -> Fit:
     problem = Problem(require_model(model), model._sample(data))
     if traced(problem.sample):
         raise InputError("ja.fit cannot be traced. To fit many samples at once, use ja.study.")
-    if isinstance(data, Data):
+    if isinstance(model, Model):
+        require_answers(model, data)
         require_failures(data)
     known = None
     if start is not None:

@@ -52,7 +52,7 @@ def _levels(model: Model, data: Data) -> Levels:
     if levels is None or len(levels.values) > _MOST_LEVELS:
         raise InputError(
             f"This test needs a model with stress, and data at no more than {_MOST_LEVELS} "
-            "distinct levels, without ramps."
+            "distinct levels, without ramps or cycles."
         )
     return levels
 
@@ -60,6 +60,11 @@ def _levels(model: Model, data: Data) -> Levels:
 def _fixed_shapes(model: Model) -> Mapping[str, float]:
     shapes = set(model.family.parameters) - {model.family._carrier}
     return {name: value for name, value in model.fixed.items() if name in shapes}
+
+
+def alone(model: Model) -> Model:
+    """The model for one level on its own."""
+    return Model(model.family, fixed=_fixed_shapes(model))
 
 
 def _supremum(model: Model, data: Data, what: str) -> float:
@@ -158,9 +163,10 @@ def common_shape(model: Model, data: Data, theta: Array) -> RatioTest:
             "The shapes cannot be compared: fewer than two levels identify a shape of their own. "
             "That takes exact failures, or inspections at two times."
         )
-    alone = Model(model.family, fixed=_fixed_shapes(model))
     separate = sum(
-        _supremum(alone, data._take(levels.index[0] == k), f"the fit at {levels.name(k)} alone")
+        _supremum(
+            alone(model), data._take(levels.index[0] == k), f"the fit at {levels.name(k)} alone"
+        )
         for k in failing
     )
     empty = _without_failures(levels)

@@ -42,9 +42,9 @@ def _merged(levels: Array) -> Array:
 
 
 def levels_of(data: Data, stresses: tuple[str, ...]) -> Levels | None:
-    """The levels of the named stresses, or None under a ramp."""
+    """The levels of the named stresses, or None under a ramp or a cycle."""
     schedule, rows = data._schedule(stresses), len(data.lower)
-    if schedule.rates is not None:
+    if schedule.rates is not None or schedule.period is not None:
         return None
     starts = np.broadcast_to(schedule.starts, (len(schedule.starts), rows))
     ends = np.vstack([starts[1:], np.full(rows, np.inf)])

@@ -8,29 +8,26 @@ import numpy as np
 
 from jaxalt._engine.delta import WALD_METHODS, Linked, critical_value, delta, delta_once
 from jaxalt._engine.smoothness import gradient_doubt
-from jaxalt._errors import warn
+from jaxalt._errors import InputError, warn
 from jaxalt._fitting import bootstrap
 from jaxalt._fitting.estimate import Estimate, studentised
 from jaxalt._fitting.maximum import uneased
 from jaxalt._fitting.profile import Limit, Profile
+from jaxalt._model.doubts import about_use
+from jaxalt._model.labels import label_of, title_of
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
+from jaxalt._model.queries import TIMED, Query, query_of
 from jaxalt._model.ramps import ramp_doubt
-from jaxalt._model.targets import (
-    Hazard,
-    Mean,
-    Quantile,
-    Query,
-    Reliability,
-    Target,
-    label_of,
-    query_of,
-)
+from jaxalt._model.targets import FailureRate, Mean, Quantile, Target
+from jaxalt._model.wording import parameter_title
 from jaxalt._numerics.formula import Formula
-from jaxalt._numerics.links import POSITIVE
+from jaxalt._numerics.links import FAILURE, POSITIVE, Link
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data
+from jaxalt._parts.units import HOURS
 
+_OPPOSITE = {"lower": "upper", "upper": "lower", "both": "both"}
 _OPEN_FUNCTION = (
     "The function's own range may end sooner, or go on past a pole to values beyond the other "
     "limit."
@@ -76,7 +73,7 @@ class Inference:
     ) -> tuple[Array, Array, list[str]]:
         profiles = [self.profile(query.element(index)) for index in range(len(linked.z))]
         ends, notes = [], []
-        names = ("upper", "lower") if query.link.survival else ("lower", "upper")
+        names = ("upper", "lower") if query.link.falls else ("lower", "upper")
         for sign, name in zip((-1, 1), names, strict=True):
             wanted = request.side in ("both", name)
             found = [p.limit(request.critical, sign) if wanted else Limit(0.0) for p in profiles]
@@ -93,7 +90,7 @@ class Inference:
             if (np.isinf(ends[-1]) & np.isfinite(linked.z)).sum() > len(lost):
                 notes.append(f"The {name} limit is open: the data set no bound on that side.")
                 notes += [_OPEN_FUNCTION] * isinstance(query.kind, Formula)
-        return *linked.between(query.link, *ends), notes
+        return ends[0], ends[1], notes
 
     def _bootstrap_limits(
         self, query: Query, linked: Linked, request: Request
@@ -111,13 +108,18 @@ class Inference:
         fits, kind = self._refits[key], "resampled" if plan is None else "simulated from the plan"
         refits = delta(self.model, query, fits.theta, fits.cov)
         low, high, lost = studentised(linked, refits, (1 - level) / (1 + (side == "both")))
-        return *linked.between(query.link, low, high), [f"{replicates} samples, {kind}.", lost]
+        return low, high, [f"{replicates} samples, {kind}.", lost]
 
     def _limits(
         self, query: Query, linked: Linked, request: Request
     ) -> tuple[Array, Array, list[str]]:
+        """Limits on the scale of the link, with any notes."""
         if request.method in WALD_METHODS:
-            return *linked.limits(query.link, request.critical, request.method), []
+            return (
+                linked.z - request.critical * linked.se,
+                linked.z + request.critical * linked.se,
+                [],
+            )
         method = self._profile_limits if request.method == "profile" else self._bootstrap_limits
         return method(query, linked, request)
 
@@ -138,9 +140,12 @@ class Inference:
             return [gradient_doubt(self.model, query, self.theta, self.cov, label_of(target))]
         if not isinstance(self.model, Model) or isinstance(query.kind, str):
             return []
-        times = query.argument if query.kind in (Reliability, Hazard) else value
-        end = np.inf if query.kind is Mean else float(np.fmax.reduce(times, initial=0.0))
-        doubts = [ramp_doubt(self.model, list(self.theta), [(getattr(target, "at", None), end)])]
+        times = query.argument if query.kind in TIMED else value
+        ratio = query.base is not None and query.kind not in TIMED
+        end = np.inf if query.kind is Mean or ratio else float(np.fmax.reduce(times, initial=0.0))
+        stresses = [getattr(target, field, None) for field in ("at", "versus")]
+        doubts = [ramp_doubt(self.model, list(self.theta), [(each, end) for each in stresses])]
+        doubts += [x for each in stresses for x in about_use(self.model, each, self.data)]
         if query.kind is Mean or (query.kind is Quantile and np.isnan(value).any()):
             dead = self.model._dead_at_zero(list(self.theta))
             effect = (
@@ -153,23 +158,36 @@ class Inference:
 
     def estimate(self, target: Target, request: Request) -> Estimate:
         """The target's value, standard error and limits, with a warning of any that is in doubt."""
+        target = in_hours(target, self.data)
         query, name = query_of(self.model, target), label_of(target)
-        link, linked = query.link, self._delta(query)
-        value, se = linked.natural(link)
+        link, centre = query.link, self._delta(query)
+        (value, se), linked = centre.natural(link), centre
         # Reliability falls with time, so limits at a less extreme time bound those beyond it.
-        beyond = np.isinf(linked.z) & (linked.se != 0) & link.survival
+        beyond = np.isinf(linked.z) & (linked.se != 0) & (link.survival and query.base is None)
         if beyond.any():
             query = self._within_digits(query, linked, beyond)
             linked = self._delta(query)
-        lower, upper, notes = self._limits(query, linked, request)
+        low, high, notes = self._limits(query, linked, request)
         if beyond.any():
             se = np.where(beyond, linked.natural(link)[1], se)
             notes.append(
                 "Where the estimate is exactly 0 or 1, the limit and se are those at the nearest "
                 "time where it is not, which errs on the safe side."
             )
-        lower = np.where((request.side == "upper") | (beyond & (value == 0)), link.low, lower)
-        upper = np.where((request.side == "lower") | (beyond & (value == 1)), link.high, upper)
+
+        def ends(link: Link, side: str) -> tuple[Array, Array, Array]:
+            own = centre.natural(link)[0]
+            if request.method == "wald_natural":
+                lower, upper = linked.limits(link, request.critical, request.method)
+            else:
+                lower, upper = linked.between(link, low, high)
+            lower = np.where((side == "upper") | (beyond & (own == 0)), link.low, lower)
+            return own, lower, np.where((side == "lower") | (beyond & (own == 1)), link.high, upper)
+
+        (_, lower, upper), rests = ends(link, request.side), None
+        if link.falls:
+            rest, least, most = ends(FAILURE, _OPPOSITE[request.side])
+            rests = rest, most, least
         doubts = self._doubts(target, query, value)
         if np.isnan([value, se, lower, upper]).any():
             doubts.append(
@@ -181,7 +199,21 @@ class Inference:
             x.reshape(query.shape) if query.shape else x.item() for x in (value, se, lower, upper)
         )
         note = " ".join(filter(None, [*notes, doubt]))
-        return Estimate(name, value, se, lower, upper, *request[:3], note)
+        title = parameter_title(self.model, target) if isinstance(target, str) else title_of(target)
+        return Estimate(name, value, se, lower, upper, *request[:3], note, target, title, rests)
+
+
+def in_hours(target: Target, data: object) -> Target:
+    """A `FailureRate` with the length of the data's unit of time. Other targets have no need."""
+    unit = data._time_unit if isinstance(data, Data) else None
+    if not isinstance(target, FailureRate) or target.hours is not None or unit is None:
+        return target
+    if unit not in HOURS:
+        raise InputError(
+            f"FIT counts hours, but time is in {unit}. Give the hours in one unit of time, as in "
+            "ja.FailureRate(t, hours=2) (--hours 2)."
+        )
+    return dataclasses.replace(target, hours=HOURS[unit])
 
 
 def _cause(query: Query, value: Array, se: Array) -> str:

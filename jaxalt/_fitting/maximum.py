@@ -9,7 +9,7 @@ import numpy as np
 from jaxalt._engine.search import Outcome, search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import Query
+from jaxalt._model.queries import Query
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
 from jaxalt._numerics.precision import Array, backend
 

@@ -4,17 +4,20 @@ The maximum of the likelihood less a penalty on the target is also its maximum f
 the target. So a stiff spring finds exact points of the profile, with no reparameterisation.
 """
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxalt._engine.delta import delta_once
+from jaxalt._engine.search import is_noise
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import FitError, Status
 from jaxalt._fitting.maximum import Problem, Spring, eased, stretch, uneased
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import Query
+from jaxalt._model.queries import Query
+from jaxalt._model.targets import MANY_CYCLES, EvenQuantile, Quantile
 from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array
 
@@ -51,6 +54,17 @@ class Profile:
     def __init__(
         self, model: Objective, sample: Any, query: Query, theta: Array, cov: Array, loglik: float
     ) -> None:
+        self._exact = query
+        if (
+            query.kind is Quantile
+            and query.base is None
+            and query.schedule
+            and query.schedule.period is not None
+        ):
+            time = math.exp(min(delta_once(model, query, theta, cov).z[0], 700))
+            # A spring cannot hold a staircase, so it holds the line through it.
+            if time > MANY_CYCLES * query.schedule.period.item():
+                query = dataclasses.replace(query, kind=EvenQuantile)
         self._model, self._sample, self._query, self._loglik = model, sample, query, loglik
         z, se = delta_once(model, query, theta, cov)
         self.se, self._cov = float(se[0]) * stretch(query, float(z[0])), cov
@@ -69,7 +83,7 @@ class Profile:
             found = problem.maximise(known)
         z = delta_once(self._model, self._query, found.theta, self._cov).z[0]
         z = float(eased(self._query, z))
-        drop = self._loglik - float(found.bare)
+        drop = math.inf if is_noise(self._model, found) else self._loglik - float(found.bare)
         # Toward a brink the likelihood has no bound, and that says nothing about the fit.
         regular = found.status < Status.ITERATION_LIMIT and found.sharpest < math.inf
         if -math.inf < drop < -1e-4 and regular:
@@ -91,6 +105,12 @@ class Profile:
         """From the eased scale to the link's."""
         return uneased(self._query, z)
 
+    def _staircase(self, point: Point) -> float:
+        """How far the target itself is from the smooth one that stands in for it."""
+        if self._exact is self._query:
+            return 0.0
+        return float(delta_once(self._model, self._exact, point.theta, self._cov).z[0]) - point.z
+
     def _saturated(self, z: float, sign: int) -> bool:
         """Whether a reliability is 0 or 1 in floats, here and at every point beyond."""
         return self._query.link.survival and not -750 < self.linked(z) < 7 and sign * z > 0
@@ -109,7 +129,7 @@ class Profile:
             step = (critical - point.root) / slope if slope > 0 and point.reliable else math.nan
             if abs(point.root - critical) < 1e-6 and math.isfinite(step):
                 if thorough:
-                    return Limit(point.z + sign * step)
+                    return Limit(point.z + sign * step + self._staircase(point))
                 # Before trusting a limit, look for a higher ridge from other starts.
                 inner, thorough, outside, closed = point, True, math.inf, False
                 continue

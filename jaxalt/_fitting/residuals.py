@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxalt._engine.delta import delta_once
 from jaxalt._model.model import Model
-from jaxalt._model.targets import Quantile, Scale, query_of
+from jaxalt._model.queries import query_of
+from jaxalt._model.targets import Quantile, Scale
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data

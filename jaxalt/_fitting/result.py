@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,20 @@ import numpy as np
 from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
 from jaxalt._display.writing import FilePath
-from jaxalt._errors import InputError, Status, choice, probability, whole
-from jaxalt._fitting import lack_of_fit
-from jaxalt._fitting.estimate import METHODS, SIDES, Estimate
+from jaxalt._errors import InputError, Status, choice, expect, probability, whole
+from jaxalt._fitting import lack_of_fit, provenance
+from jaxalt._fitting.estimate import METHODS, SIDES, Estimate, Estimates
 from jaxalt._fitting.limits import Inference, Request
 from jaxalt._fitting.residuals import residuals_of
 from jaxalt._formats import storage
 from jaxalt._formats.description import describe
 from jaxalt._formats.samples import build_sample, describe_sample
 from jaxalt._model.custom import CustomModel
-from jaxalt._model.model import require_life_model
+from jaxalt._model.model import Model, require_life_model
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import Target
-from jaxalt._numerics.precision import Array, float64
+from jaxalt._model.targets import Quantile, Reliability, Target
+from jaxalt._model.wording import model_title
+from jaxalt._numerics.precision import Array, float64, floats
 from jaxalt._parts.data import Data
 from jaxalt._parts.numbers import assign
 
@@ -103,7 +104,7 @@ class Fit(Report):
         """A target's value, standard error and confidence limits.
 
         Args:
-            target: A parameter's name, a `Quantile`, `Reliability`, `Hazard`, `Mean` or `Scale`,
+            target: A parameter's name, a target of life such as a `Quantile` or `Reliability`,
                 or a JAX function of the parameter dict.
             level: The confidence level.
             method: `wald` (on a scale that keeps the limits in range), `wald_natural`
@@ -124,6 +125,31 @@ class Fit(Report):
         return self._inference.estimate(
             target, Request(level, method, side, plan, replicates, seed)
         )
+
+    def life_table(
+        self,
+        at: Mapping[str, Any] | None = None,
+        *,
+        p: Sequence[float] = (),
+        t: Sequence[float] = (),
+        **options: Any,
+    ) -> Estimates:
+        """Quantiles and reliabilities with their limits, at every combination of some stresses.
+
+        Args:
+            at: One level or several for each stress.
+            p: The shares failed at the quantiles. With no `t` either, they are 1, 10 and 50%.
+            t: The times of the reliabilities.
+            options: Those of `estimate`.
+        """
+        expect("at", at, (Mapping, type(None)), 'a mapping such as {"temp_C": [25, 55]}')
+        grids = np.meshgrid(
+            *(floats(f"The level of {k!r}", x) for k, x in (at or {}).items()), indexing="ij"
+        )
+        levels = {name: grid.reshape(-1, 1) for name, grid in zip(at or {}, grids, strict=True)}
+        wanted = {Quantile: p if np.size(p) or np.size(t) else (0.01, 0.1, 0.5), Reliability: t}
+        targets = [kind(np.ravel(x), levels) for kind, x in wanted.items() if np.size(x)]
+        return Estimates([self.estimate(target, **options) for target in targets])
 
     @float64
     def residuals(self) -> Any:
@@ -156,23 +182,31 @@ class Fit(Report):
         content |= {"notes": self.notes} if self.notes else {}
         storage.write(path, "fit", content)
 
+    def _estimates(self, **options: Any) -> Estimates:
+        return Estimates([self.estimate(name, **options) for name in self.params])
+
     def _table(self, **options: Any) -> Table:
-        estimates = [self.estimate(name, **options) for name in self.params]
-        return Table([row for each in estimates for row in each._rows()], estimates[0]._caption)
+        return self._estimates(**options)._table()
 
     def _facts(self) -> dict[str, Any]:
         names = ("params", "se", "loglik", "aic", "bic", "cov", "notes")
-        return {"model": describe(self.model), **{name: getattr(self, name) for name in names}}
+        facts = {"model": describe(self.model), **{name: getattr(self, name) for name in names}}
+        life = isinstance(self.model, Model)
+        return facts | ({"read": provenance.facts(self.model, self._data)} if life else {})
 
-    def _heading(self) -> str:
+    def _scores(self) -> str:
         scores = f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}"
         if isinstance(self.data, Data):
             units = f"{self._data.n} units, {self._data.failures} failures"
             scores = f"{units}; {scores}, BIC {self.bic:.2f}"
-        return f"{self.model!r}\n{scores}"
+        return scores
+
+    def _heading(self) -> list[Section]:
+        read = provenance.sections(self.model, self._data) if isinstance(self.model, Model) else []
+        return [f"{model_title(self.model)}\n{self._scores()}", *read]
 
     def _sections(self, **options: Any) -> list[Section]:
-        return [self._heading(), self._table(**options), "\n".join(self.notes)]
+        return [*self._heading(), *self._estimates(**options)._sections(), "\n".join(self.notes)]
 
 
 def restore(model: Objective, content: Mapping[str, Any]) -> Fit:

@@ -13,13 +13,22 @@ from jaxalt._errors import InputError, choice, expect, unknown
 from jaxalt._model.custom import CustomModel
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import Hazard, Mean, Quantile, Reliability, Scale
+from jaxalt._model.targets import (
+    FailureProbability,
+    FailureRate,
+    Hazard,
+    LifeRatio,
+    Mean,
+    Quantile,
+    Reliability,
+    Scale,
+)
 from jaxalt._parts.acceleration import AccelerationFactor, LifeStress
 from jaxalt._parts.families import BuiltIn
 from jaxalt._parts.family import Family
 from jaxalt._parts.numbers import Free
 from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import FailureSteps, Groups, Ramp, Steps
+from jaxalt._parts.profiles import Cycle, FailureSteps, Groups, Ramp, Steps
 from jaxalt._parts.stops import AtFailures, AtTime, Earlier, Later, Progressive
 
 Kinds = Mapping[str, Callable[..., Any]]
@@ -27,6 +36,7 @@ Kinds = Mapping[str, Callable[..., Any]]
 _CLASSES: tuple[type, ...] = (
     *(LifeStress, AccelerationFactor, Plan, Steps, FailureSteps, Ramp, Groups, Free),
     *(AtTime, AtFailures, Earlier, Later, Progressive, Quantile, Reliability, Hazard, Mean, Scale),
+    *(Cycle, FailureProbability, FailureRate, LifeRatio),
 )
 KINDS: Kinds = {cls.__name__: cls for cls in _CLASSES}
 _WORDS = {"free": Free(), "none": None}
@@ -50,6 +60,9 @@ def describe(value: Any) -> Any:
     if isinstance(value, _CLASSES):
         fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
         arguments = {field.name: describe(getattr(value, field.name)) for field in fields}
+        # Checkpoints compare descriptions, so an argument that they predate is left out if unused.
+        if arguments.get("given", 0) is None:
+            del arguments["given"]
         return {"kind": type(value).__name__, **arguments}
     if isinstance(value, Mapping):
         return {str(key): describe(entry) for key, entry in value.items()}

@@ -1,5 +1,6 @@
 """The data of a saved fit, as lists."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from jaxalt._errors import InputError
 from jaxalt._formats.description import build, describe
 from jaxalt._model.objective import Objective
+from jaxalt._parts.account import Account
 from jaxalt._parts.data import Data
 
 _TIMES = ("lower", "upper", "count", "entry")
@@ -46,6 +48,7 @@ def describe_sample(model: Objective, data: Any) -> dict[str, Any]:
         "profiles": describe(data._profiles),
         "membership": data._membership,
         "plan": describe(data._origin.plan),
+        **({"account": dataclasses.asdict(account)} if (account := data._origin.account) else {}),
     }
 
 
@@ -61,4 +64,5 @@ def build_sample(description: Mapping[str, Any]) -> Any:
         description[k] and np.array(description[k], float) for k in _TIMES
     )
     data = Data.intervals(lower, upper, count, entry, stress, columns=columns)
-    return data._with_plan(build(description["plan"]))
+    account = Account(**description["account"]) if "account" in description else None
+    return data._with(plan=build(description["plan"]), account=account)

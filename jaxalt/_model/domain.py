@@ -11,7 +11,7 @@ from jaxalt._parts.acceleration import Acceleration, AccelerationFactor
 from jaxalt._parts.data import Data
 from jaxalt._parts.numbers import span
 from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import Profile, Ramp
+from jaxalt._parts.profiles import Cycle, Profile, Ramp
 from jaxalt._parts.stops import limits_of
 
 
@@ -45,6 +45,8 @@ def check_profile(
             raise InputError("AccelerationFactor has two levels, 0 and 1, so it cannot ramp.")
         if history == "tampered_hazard":
             raise InputError("The tampered hazard model is for steps. A ramp needs the default.")
+    if isinstance(profile, Cycle) and history == "tampered_hazard":
+        raise InputError("The tampered hazard model is for steps. A cycle needs the default.")
     if traced(profile):
         return
     for name in set(acceleration.stresses) & set(profile.levels):

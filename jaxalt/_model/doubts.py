@@ -1,6 +1,8 @@
 """Reasons to distrust what a model gives at some parameter values. Each is a sentence for users."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
@@ -25,4 +27,47 @@ def about_data(model: Objective, theta: Sequence[Array], data: Data) -> list[str
     """Doubts about the likelihood of observed data."""
     if not isinstance(model, Model):
         return []
-    return list(filter(None, [model._fault(theta), doubt_in_data(model, theta, data)]))
+    found = [model._fault(theta), doubt_in_data(model, theta, data)]
+    return [*filter(None, found), *about_temperatures(model, theta, data)]
+
+
+_SCALES = {"°C": "celsius", "K": "kelvin", "°F": "fahrenheit"}
+# In kelvins. Hardly any use is colder than the first, or any life test than the second.
+_COLDEST, _FREEZING = 200.0, 273.0
+
+
+def about_temperatures(model: Model, theta: Sequence[Array], data: Data) -> list[str]:
+    """Signs that a temperature is not in its law's unit, or that statuses are swapped."""
+    found = []
+    for name, law in model._acceleration._laws.items():
+        if not law.scale:
+            continue
+        stated = _SCALES.get(data._unit(name) or "")
+        hottest = data._schedule((name,)).levels[name].max()
+        if stated and stated != law.scale:
+            found.append(f"The data give {name!r} in {stated}, but its law is {law.name}.")
+        elif law.scale == "kelvin" and hottest < _FREEZING and not stated:
+            found.append(
+                f"The law of {name!r} is {law.name}, but its highest level is {hottest:g}, below "
+                f"freezing. If that is Celsius, use {law.name.replace('kelvin', 'celsius')}."
+            )
+        alone = not any(name in pair for pair in model._acceleration._interactions)
+        if alone and law.name.startswith("arrhenius") and (energy := model._named(theta)[name]) < 0:
+            found.append(
+                f"Life grows with {name!r}: the activation energy is {energy:.3g} eV. Check the "
+                "status codes and the columns, unless cold is what does the harm."
+            )
+    return found
+
+
+def about_use(model: Model, at: object, data: Data) -> list[str]:
+    """A sign that use conditions are in Celsius, although their law is in kelvins."""
+    levels = at if isinstance(at, Mapping) else getattr(at, "levels", {})
+    return [
+        f"{name}={np.min(levels[name]):g} is taken in kelvins, as its law is {law.name}."
+        for name, law in model._acceleration._laws.items()
+        if law.scale == "kelvin"
+        and name in levels
+        and np.min(levels[name]) < _COLDEST
+        and data._schedule((name,)).levels[name].max() > _FREEZING
+    ]

@@ -34,13 +34,18 @@ class Coefficients(NamedTuple):
 
 
 class Past(NamedTuple):
-    """Every segment of a long schedule, along the first axis, and the one that each row is in."""
+    """Every segment of a long schedule, along the first axis, and the one that each row is in.
+
+    A row has also been through `cycles` whole rounds of the segments that are `real`.
+    """
 
     starts: Array
     durations: Array
     widths: Array
     features: list[Array]
     index: Array
+    cycles: Array = None
+    real: Array = None
 
 
 class Clock(NamedTuple):
@@ -71,6 +76,8 @@ class Clock(NamedTuple):
         if past := self.past:
             whole = run(past.widths, past.features, past.starts.ndim)
             parts.append(pick(total_before(whole), past.index))
+            if past.cycles is not None:
+                parts.append(past.cycles * jnp.where(past.real, whole, 0.0).sum(0))
         return sum(parts[1:], parts[0])
 
     def centred(self, centres: Sequence[Array]) -> "Clock":
@@ -142,27 +149,47 @@ def whole_segments(schedule: Schedule, stand_in: Array) -> tuple[Array, Array]:
     """Each segment's start and duration, with a harmless `stand_in` for any that is infinite."""
     starts = jnp.asarray(schedule.starts)
     ends = jnp.concatenate([starts[1:], jnp.full_like(starts[:1], jnp.inf)])
+    if schedule.period is not None:
+        ends = jnp.where(starts < jnp.inf, jnp.minimum(ends, schedule.period), ends)
     starts = jnp.where(starts < jnp.inf, starts, stand_in)
     return starts, jnp.where(ends < jnp.inf, ends - starts, stand_in)
 
 
+def in_cycles(amount: Array, each: Array) -> tuple[Array, Array]:
+    """The whole cycles of size `each` before the one that `amount` ends in, and the rest of it."""
+    repeats = (each < jnp.inf) & (amount < jnp.inf)
+    each = jnp.where(repeats, each, 1.0)
+    cycles = lax.stop_gradient(jnp.where(repeats, jnp.maximum(jnp.ceil(amount / each) - 1, 0), 0.0))
+    rest = amount - cycles * each
+    # After very many cycles the rest is all rounding.
+    return cycles, jnp.where(repeats & ((rest < 0) | (rest > each * (1 + 1e-9))), each, rest)
+
+
 def _long_clock(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clock:
-    index = locate(schedule.starts, time)
+    cycles, within = (
+        (None, time) if schedule.period is None else in_cycles(time, schedule.period[0])
+    )
+    index = locate(schedule.starts, within)
     own = jax.tree.map(lambda array: pick(array, index), schedule)
-    width, features, current = _piece(acceleration, own, time - own.starts)
+    width, features, current = _piece(acceleration, own, within - own.starts)
     starts, durations = whole_segments(schedule, lax.stop_gradient(jnp.min(time)))
     widths, whole, _ = _piece(acceleration, schedule, durations)
     if schedule.rates is not None:
         whole = [
             jnp.where(jnp.isfinite(x), x, y.ravel()[0]) for x, y in zip(whole, current, strict=True)
         ]
-    past = Past(starts, durations, widths, whole, index)
+    past = Past(starts, durations, widths, whole, index, cycles, schedule.starts < jnp.inf)
     return Clock(jnp.broadcast_to(time, index.shape), [width], [features], current, past)
+
+
+def is_long(schedule: Schedule) -> bool:
+    """Whether a schedule is followed by running totals, and not segment by segment."""
+    return len(schedule.starts) > FEW_SEGMENTS or schedule.period is not None
 
 
 def clock_at(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clock:
     """The clock of units that have followed `schedule` up to a positive `time`."""
-    if len(schedule.starts) > FEW_SEGMENTS:
+    if is_long(schedule):
         return _long_clock(acceleration, schedule, time)
     widths, features = [], []
     current: list[Array] = []

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxalt._model.exposure import (
-    FEW_SEGMENTS,
     Clock,
     Coefficients,
     clock_at,
+    in_cycles,
+    is_long,
     locate,
     pick,
     segment_levels,
@@ -134,7 +135,7 @@ class Lifetime:
 
     def time_at(self, schedule: Schedule, hazard: Array) -> Array:
         """The time at which the cumulative hazard reaches a positive, finite `hazard`."""
-        if len(schedule.starts) > FEW_SEGMENTS and schedule.rates is None:
+        if is_long(schedule) and schedule.rates is None:
             return self._long_time_at(schedule, hazard)
         if self._tampered(len(schedule.starts)):
             return self._tampered_time_at(schedule, hazard)
@@ -150,21 +151,43 @@ class Lifetime:
             time = jnp.where(time > segment.start, start + (exposure - used) / segment.rate, time)
         return time
 
-    def _long_time_at(self, schedule: Schedule, hazard: Array) -> Array:
-        values, rates = (
-            self.coefficients.values,
-            self._rate(self.acceleration._features(schedule.levels)),
-        )
+    def _steps(self, schedule: Schedule) -> tuple[Array, Array, Array]:
+        """The rate, start and duration of every segment."""
+        rates = self._rate(self.acceleration._features(schedule.levels))
         rates = rates * jnp.ones_like(schedule.starts)
-        starts, durations = whole_segments(schedule, lax.stop_gradient(1 / rates))
+        return rates, *whole_segments(schedule, lax.stop_gradient(1 / rates))
+
+    def _per_cycle(self, schedule: Schedule) -> Array:
+        rates, _, durations = self._steps(schedule)
+        total = jnp.where(schedule.starts < jnp.inf, rates * durations, 0.0).sum(0)
+        return jnp.where(schedule.period[0] < jnp.inf, total, jnp.inf)
+
+    def even_time_at(self, schedule: Schedule, hazard: Array) -> Array:
+        """`time_at`, were units to age evenly at the mean rate of their cycle."""
+        exposure = self.distribution.time_at(hazard, self.coefficients.values)
+        return exposure / self._per_cycle(schedule) * schedule.period[0]
+
+    def lag_in_cycle(self, schedule: Schedule) -> Array:
+        """How much later than under even ageing a failure comes, on average over a cycle."""
+        rates, starts, durations = self._steps(schedule)
+        moments = jnp.where(
+            schedule.starts < jnp.inf, rates * durations * (starts + durations / 2), 0.0
+        )
+        return moments.sum(0) / self._per_cycle(schedule) - schedule.period[0] / 2
+
+    def _long_time_at(self, schedule: Schedule, hazard: Array) -> Array:
+        values, (rates, starts, durations) = self.coefficients.values, self._steps(schedule)
         tampered = self._tampered(len(starts))
         gains = self._hazard_gained(rates, starts, durations) if tampered else rates * durations
         wanted = hazard if tampered else self.distribution.time_at(hazard, values)
-        before = total_before(gains)
+        before, elapsed = total_before(gains), 0.0
+        if schedule.period is not None:
+            cycles, wanted = in_cycles(wanted, self._per_cycle(schedule))
+            elapsed = cycles * jnp.where(cycles > 0, schedule.period[0], 0.0)
         index = locate(jnp.where(schedule.starts < jnp.inf, before, jnp.inf), wanted)
         start, rate, rest = pick(starts, index), pick(rates, index), wanted - pick(before, index)
         if not tampered:
-            return start + rest / rate
+            return elapsed + start + rest / rate
         lead = self._base_log_survival(jnp.where(start > 0, rate * start, 1.0))
         return self.distribution.time_at(rest - jnp.where(start > 0, lead, 0.0), values) / rate
 

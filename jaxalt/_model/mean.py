@@ -1,18 +1,23 @@
 """Mean life, as the integral of survival over time."""
 
+import dataclasses
+
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxalt._model.exposure import Coefficients
 from jaxalt._model.lifetime import Lifetime
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.quadrature import Integral, error_signs, refine, unit_rule
 from jaxalt._numerics.special import log
+from jaxalt._parts.acceleration import Acceleration
 from jaxalt._parts.profiles import Schedule
 
 _DENSITY = 16
 # The cumulative hazards at which panels end, besides changes of stress.
 _MARKS = np.array([1e-12, 0.01, 1.0, 10.0])
+_MANY_CYCLES = 60
 _TOLERANCE, _MOST_ERROR = 1e-9, 1e-5
 
 
@@ -43,10 +48,22 @@ def _returns(life: Lifetime, schedule: Schedule, mean: Array) -> Array:
 
 
 def log_mean(life: Lifetime, schedule: Schedule, zero: Array) -> Array:
-    """The log mean for each element of `zero`: inf if there is none, and NaN if it is not found.
+    """The log mean for each element of `zero`: inf if there is none, and NaN if it is not found."""
+    direct = _integrated(life, schedule, zero)
+    if schedule.period is None:
+        return direct
+    # Too many cycles to follow spread the failures evenly over a cycle's exposure.
+    coefficients = Coefficients(0.0, [], life.coefficients.values)
+    bare = dataclasses.replace(life, acceleration=Acceleration(), coefficients=coefficients)
+    steady, hazards = Schedule(np.zeros((1, 1)), {}, None), np.array([[0.3], [1.4]]) + zero
+    early, late = life.even_time_at(schedule, hazards)
+    stretch = late / bare.time_at(steady, hazards[1])
+    even = stretch * jnp.exp(_integrated(bare, steady, zero)) + life.lag_in_cycle(schedule)
+    return jnp.where(late - early > _MANY_CYCLES * schedule.period[0], log(even), direct)
 
-    The panels are constants to autodiff, since survival is continuous across them.
-    """
+
+def _integrated(life: Lifetime, schedule: Schedule, zero: Array) -> Array:
+    """The panels are constants to autodiff, since survival is continuous across them."""
     marks = jnp.concatenate([_MARKS, life.furthest_hazard() - np.array([2.0, 1.0, 0.0])])
     times = lax.stop_gradient(life.time_at(schedule, marks[:, None] + zero))
     endless = times[-1] == jnp.inf

@@ -23,6 +23,7 @@ from jaxalt._parts.acceleration import Acceleration, AccelerationFactor, LifeStr
 from jaxalt._parts.data import Data
 from jaxalt._parts.families import CONCAVE, as_family
 from jaxalt._parts.family import Family
+from jaxalt._parts.profiles import Ramp
 
 # Under a life-stress law these names are never parameters. Another name for a scale may still be
 # given a value, as the families of earlier releases needed.
@@ -108,8 +109,8 @@ class Model(Objective):
     def log_likelihood(self, params: Params, data: Data) -> Any:
         """The log-likelihood of `data`. It is pure, so jit, grad, hessian and vmap apply."""
         theta, sample = self._vector(params), self._sample(data)
-        own_law = any(law.formula for law in self._acceleration._laws.values())
-        if own_law and not traced(theta, sample) and (doubt := doubt_in_data(self, theta, data)):
+        ramped = any(isinstance(profile, Ramp) for profile in data._profiles)
+        if ramped and not traced(theta, sample) and (doubt := doubt_in_data(self, theta, data)):
             warn(doubt)
         return concrete(_evaluate(self, theta, sample))
 
@@ -145,6 +146,11 @@ class Model(Objective):
     def _fault(self, theta: Sequence[Array]) -> str | None:
         fault = self.family._fault(self._row(named := self._named(theta)))
         return fault and f"At {show_levels(named)}, the {fault}"
+
+    @np.errstate(all="ignore")
+    def _is_noise(self, theta: Sequence[Array]) -> bool:
+        point = dict(zip(self.family.parameters, self._row(self._named(theta)), strict=True))
+        return not self.family._vetted and self.family._examination.is_noise(point)
 
     def _dead_at_zero(self, theta: Sequence[Array]) -> str | None:
         """A sentence on the units that have a life of 0 or less, if there are more than a trace."""

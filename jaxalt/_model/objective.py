@@ -69,6 +69,10 @@ class Objective(abc.ABC):
     def _may_kink(self, sample: object) -> bool:
         """Whether the log-likelihood has steps in it that autodiff might not see through."""
 
+    def _is_noise(self, theta: Sequence[Array]) -> bool:
+        """Whether the likelihood at these parameter values is mostly rounding error."""
+        return False
+
     def _fault(self, theta: Sequence[Array]) -> str | None:
         """Why the model is no distribution at these parameter values, if it is not."""
         return None

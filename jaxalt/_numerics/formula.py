@@ -81,6 +81,10 @@ class Recording:
         """The names of the JAX primitives that it uses."""
         return self._program.primitives
 
+    def reads(self, place: int) -> bool:
+        """Whether anything is done with the argument at this place among the leaves."""
+        return any(place in step.inputs for step in self._program.steps)
+
     @property
     def may_kink(self) -> bool:
         """Whether it branches, rounds, loops or has derivative rules of its own."""

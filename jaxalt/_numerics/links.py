@@ -13,12 +13,19 @@ from jaxalt._numerics.precision import Array, backend
 class Link:
     """The scale on which a quantity in (low, high) is unrestricted: log, logit or its own.
 
-    `survival` selects log(-log R), the usual scale for a reliability.
+    `survival` selects log(-log R), the usual scale for a reliability. With `complement` the
+    quantity is 1 - R, on that same scale.
     """
 
     low: float = 0.0
     high: float = math.inf
     survival: bool = False
+    complement: bool = dataclasses.field(default=False, repr=False)
+
+    @property
+    def falls(self) -> bool:
+        """Whether the quantity falls as its link rises."""
+        return self.survival and not self.complement
 
     @property
     def is_real(self) -> bool:
@@ -28,7 +35,7 @@ class Link:
         """From the natural scale to the real line."""
         xp = backend(value)
         if self.survival:
-            return xp.log(-xp.log(value))
+            return xp.log(-(xp.log1p(-value) if self.complement else xp.log(value)))
         if self.is_real:
             return value
         above = xp.log(value - self.low) if self.low > -math.inf else 0.0
@@ -39,7 +46,7 @@ class Link:
         """From the real line to the natural scale."""
         xp = backend(z)
         if self.survival:
-            return xp.exp(-xp.exp(z))
+            return -xp.expm1(-xp.exp(z)) if self.complement else xp.exp(-xp.exp(z))
         if self.is_real:
             return z
         if self.high == math.inf:
@@ -77,6 +84,7 @@ class Link:
 POSITIVE = Link()
 REAL = Link(-math.inf, math.inf)
 RELIABILITY = Link(0.0, 1.0, survival=True)
+FAILURE = Link(0.0, 1.0, survival=True, complement=True)
 
 
 def parse_bounds(names: Sequence[str], bounds: Mapping[str, Any] | None) -> dict[str, Link]:

@@ -86,7 +86,9 @@ def floats(what: str, value: Any) -> Array:
         if np.ma.is_masked(value):
             raise ValueError("some entries are masked")
         array = np.asarray(value)
-        if array.dtype.kind in "mMc":
+        if array.dtype.kind == "m":
+            raise TypeError("give durations a unit, as in durations / np.timedelta64(1, 'h')")
+        if array.dtype.kind in "Mc":
             raise TypeError(f"got {array.dtype}")
         return array.astype(np.float64)
     except (TypeError, ValueError) as error:

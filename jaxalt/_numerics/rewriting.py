@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -28,13 +29,15 @@ class Value(NamedTuple):
         return isinstance(self.array, np.ndarray) and self.array.ndim == 0 and self.array == 1
 
 
-def _log(x: Value) -> Array:
-    """log(x). Papers print log(1 + z), which as it stands has no digits at a small z."""
+def _past_one(x: Value) -> Array | None:
+    """The z of an x that was made as 1 + z, which as it stands has no digits at a small z."""
     if x.maker in ("add", "sub") and x.inputs[0].is_one:
-        return special.log1p(x.inputs[1].array if x.maker == "add" else -x.inputs[1].array)
-    if x.maker == "add" and x.inputs[1].is_one:
-        return special.log1p(x.inputs[0].array)
-    return special.log(x.array)
+        return x.inputs[1].array if x.maker == "add" else -x.inputs[1].array
+    return x.inputs[0].array if x.maker == "add" and x.inputs[1].is_one else None
+
+
+def _log(x: Value) -> Array:
+    return special.log(x.array) if (z := _past_one(x)) is None else special.log1p(z)
 
 
 def _less_one(x: Value) -> Array | None:
@@ -57,7 +60,13 @@ def _power(base: Value, exponent: Value) -> Array:
     # The compiler turns a small whole power into products.
     if isinstance(y, np.ndarray) and y.ndim == 0 and abs(y) < 64 and y == np.round(y):
         return lax.integer_pow(x, int(y))
-    return lax.exp(y * _log(base)) if base.positive else special.pow(x, y)
+    if base.positive:
+        return lax.exp(y * _log(base))
+    if (z := _past_one(base)) is None:
+        return special.pow(x, y)
+    small = (jnp.abs(z) < 0.01) & (jnp.abs(y) < jnp.inf)
+    near = lax.exp(jnp.where(small, y, 0.0) * special.log1p(jnp.where(small, z, 0.0)))
+    return jnp.where(small, near, special.pow(x, y))
 
 
 _OF_VALUES: dict[str, Callable[..., Array]] = {"log": _log, "sub": _difference, "pow": _power}

@@ -28,14 +28,18 @@ class Law:
     formula: Formula | None = None
 
     @property
+    def scale(self) -> str | None:
+        """The scale of temperature, if it is a law of one."""
+        return self.name.partition("_")[2] or None
+
+    @property
     def floor(self) -> float:
-        unit = self.name.partition("_")[2]
-        if unit in _TEMPERATURES:
-            return _TEMPERATURES[unit][0]
+        if self.scale:
+            return _TEMPERATURES[self.scale][0]
         return 0.0 if self.name == "power" else -math.inf
 
     def _kelvin(self, x: Array) -> Array:
-        zero, degree = _TEMPERATURES[self.name.partition("_")[2]]
+        zero, degree = _TEMPERATURES[str(self.scale)]
         return (x - zero) * degree
 
     def __call__(self, x: Array) -> Array:
@@ -60,6 +64,7 @@ LAWS = (
 def _law(stress: str, given: str | Callable[[Any], Any]) -> Law:
     if callable(given):
         return Law("function", Formula(f"The law of stress {stress!r}", given, 1))
+    given = given.lower() if isinstance(given, str) else given
     if given in ("arrhenius", "eyring"):
         options = ", ".join(f"{given}_{unit}" for unit in _TEMPERATURES)
         raise InputError(f"Say which unit the temperature {stress!r} is in: use one of {options}.")

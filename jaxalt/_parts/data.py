@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from jaxalt._errors import InputError, unknown
 from jaxalt._numerics.precision import Array, backend, floats, traced
+from jaxalt._parts.account import Account, options
 from jaxalt._parts.numbers import Free, assign, nearest_whole, pytree
 from jaxalt._parts.profiles import (
     FailureSteps,
@@ -21,6 +21,7 @@ from jaxalt._parts.profiles import (
     as_profile,
     schedule_of,
 )
+from jaxalt._parts.units import heading_key, same_name, unit_in
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Origin:
     # Why a column that is not wholly numeric cannot be a stress.
     faults: Mapping[str, str] = dataclasses.field(default_factory=dict)
     plan: Any = None
+    account: Account | None = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Origin)
@@ -51,11 +53,6 @@ class Origin:
         ]
         more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
         raise InputError(f"{problem}: see {', '.join(shown)}{more}.")
-
-
-def heading_key(heading: str) -> str:
-    """What matters of a column's heading: not its case, nor spaces against underscores."""
-    return " ".join(unicodedata.normalize("NFKC", heading).replace("_", " ").casefold().split())
 
 
 def _column(what: str, values: Any, length: int | None = None) -> Array:
@@ -277,10 +274,10 @@ class Data:
             return [self._profiles[index] for index in self._membership]
         return self._profiles[0] if self._profiles else self.columns
 
-    def _with_plan(self, plan: Any) -> "Data":
-        """The same data, known to come from a test run to `plan`."""
+    def _with(self, **known: Any) -> "Data":
+        """The same data, with more known of its origin."""
         data = copy.copy(self)
-        assign(data, _origin=dataclasses.replace(self._origin, plan=plan))
+        assign(data, _origin=dataclasses.replace(self._origin, **known))
         return data
 
     def _copy(self) -> "Data":
@@ -296,14 +293,35 @@ class Data:
         assign(data, count=data.count if count is None else count, _origin=Origin())
         return data
 
-    def _stress_column(self, name: str) -> Array:
-        """A per-row stress, whose heading may differ from `name` in case and spacing."""
-        headings = list(self.columns)
+    def _heading(self, name: str) -> str:
+        """The heading that a stress's name means. It may differ in case, spacing and unit."""
+        if name in (headings := list(self.columns)):
+            return name
         alike = [key for key in headings if heading_key(key) == heading_key(name)]
-        key = alike[0] if name not in headings and len(alike) == 1 else name
+        alike = alike or [key for key in headings if same_name(key, name)]
+        return alike[0] if len(alike) == 1 else name
+
+    def _unit(self, name: str) -> str | None:
+        """The unit that the data state for a stress."""
+        heading, account = self._heading(name), self._origin.account
+        return (account.units.get(heading) if account else None) or unit_in(heading)
+
+    @property
+    def _time_unit(self) -> str | None:
+        return self._origin.account.time_unit if self._origin.account else None
+
+    def _stress_column(self, name: str) -> Array:
+        """A per-row stress."""
+        headings, key = list(self.columns), self._heading(name)
         if key in self._origin.faults:
             raise InputError(self._origin.faults[key])
         if key not in self._numeric:
+            roles = self._origin.account.roles if self._origin.account else {}
+            if taken := [heading for heading in roles if same_name(heading, name)]:
+                raise InputError(
+                    f"The column {taken[0]!r} was read as {roles[taken[0]]}. To keep it for a "
+                    f"stress, pass {options(unused=taken[0])}."
+                )
             known = [*headings, *(stress for p in self._profiles[:1] for stress in p.levels)]
             raise InputError(
                 f"The data lacks a stress of the model. {unknown('stress', name, known)}"
@@ -338,4 +356,6 @@ class Data:
             return "Data(traced)"
         names = dict.fromkeys([*(k for p in self._profiles for k in p.levels), *self.columns])
         stresses = f"; columns and stresses: {', '.join(names)}" if names else ""
+        if (account := self._origin.account) and account.roles:
+            stresses += "; " + ", ".join(f"{k!r} is {role}" for k, role in account.roles.items())
         return f"Data({self.n} units, {self.failures} failures{stresses})"

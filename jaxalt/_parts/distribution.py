@@ -75,9 +75,13 @@ class Distribution:
         return self.form in ("log_cdf", "cdf")
 
     @property
+    def branches(self) -> bool:
+        return not self.vetted and bool(self.defining.primitives & _BRANCHES)
+
+    @property
     def has_gaps(self) -> bool:
         """Whether there may be times at which no unit can fail."""
-        return not self.vetted and bool(self.support or self.defining.primitives & _BRANCHES)
+        return self.branches or bool(self.support)
 
     def ends(self, values: Values) -> tuple[Array, Array]:
         """The least and the greatest life."""

@@ -106,6 +106,26 @@ class Examination:
             return "has a survival function above 1, or constant"
         return None
 
+    def is_noise(self, point: Point) -> bool:
+        """Whether rounding has taken over the formula, as it can at extreme values."""
+        if (window := self._window(point, 0.01, 3.0)) is None:
+            return True
+        hazard = self._hazard(point, window)
+        steps = np.diff(np.log(hazard[(hazard > 0.01) & (hazard < 3)]))
+        return len(steps) > 50 and bool(
+            np.median(np.abs(np.diff(steps, 3))) > 1e-5 or np.mean(steps == 0) > 0.5
+        )
+
+    def stretches_at(self, name: str, point: Point) -> bool:
+        """Whether `name` only stretches time here, or nothing shows that it does not."""
+        slopes = None if self.shape_fault(point) else self._slopes(point)
+        return not slopes or name not in slopes[1] or bool(self._power(name, [point], [slopes]))
+
+    def _stretches_throughout(self, name: str, start: Point) -> bool:
+        """A formula that branches may have a scale on only one side of some shape."""
+        steps = (1.1, -1.1, 2.3, -2.3) if self.distribution.branches else ()
+        return all(self.stretches_at(name, self.nudged(start, x, {name: 1.0})) for x in steps)
+
     def support_fault(self, point: Point) -> str | None:
         """A sentence's end, if the support cuts off some of the formula's probability."""
         if not self.distribution.support:
@@ -209,6 +229,8 @@ class Examination:
         # Only where two would serve, and so the family is not identified, do names decide.
         for name in sorted(self.links, key=lambda name: (name != "scale", name != "lam")):
             if self.links[name] == POSITIVE and (powers := self._power(name, points, slopes)):
+                if not self._stretches_throughout(name, start):
+                    continue
                 simple = float(Fraction(powers[0]).limit_denominator(12))
                 constant = len(powers) > 1 and np.allclose(powers, simple, rtol=1e-6, atol=0)
                 median = self._log_median({**start, name: 1.0})

@@ -1,6 +1,7 @@
 """The built-in families, each defined as a user would define it."""
 
 import functools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -199,10 +200,16 @@ def _built_in(name: str) -> Family:
     return BuiltIn(name, **_DEFINITIONS[name])
 
 
+def _spelled(name: str) -> str:
+    """A built-in family's name, whatever its capitals, spaces, hyphens and accent."""
+    bare = re.sub(r"[ _-]", "", name.casefold().replace("é", "e"))
+    return next((known for known in NAMES if known.replace("_", "") == bare), name)
+
+
 def as_family(family: str | Family) -> Family:
     """The family itself, or the built-in one of that name."""
     if isinstance(family, Family):
         return family
     if not isinstance(family, str):
         raise InputError(f"A family is a name or a ja.Family; got {type(family).__name__}.")
-    return _built_in(choice("family", family, NAMES))
+    return _built_in(choice("family", _spelled(family), NAMES))

@@ -134,6 +134,12 @@ class Family:
             return f"family {self.name!r} {fault}. Check its formula, bounds= and support=."
         if fault := self._examination.support_fault(point):
             return f"family {self.name!r} {fault}"
+        name = self._carrier if self._distribution.branches else None
+        if name and not self._examination.stretches_at(name, point):
+            return (
+                f"family {self.name!r} is not only stretched in time by {name!r}, as it is at its "
+                "start, so results are wrong. Give start= near these values."
+            )
         fault = self._examination.closed_form_fault(point)
         return fault and f"family {self.name!r} {fault}. Run ja.check_family on it."
 

@@ -1,6 +1,7 @@
 """Stress profiles: the stress on a unit at each age."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -94,7 +95,34 @@ class Ramp:
             assign(self, until=increasing("The end of a ramp", [self.until])[0])
 
 
-Profile = Steps | FailureSteps | Ramp
+@pytree()
+@dataclasses.dataclass(frozen=True)
+class Cycle:
+    """Steps that repeat without end, such as a daily duty. The number of cycles costs nothing.
+
+    Args:
+        levels: The level of each stress in each step of one cycle, such as `{"temp_C": [70, 25]}`.
+        durations: How long each step lasts.
+    """
+
+    levels: Mapping[str, Any]
+    durations: Sequence[float]
+
+    def __post_init__(self) -> None:
+        assign(
+            self, levels=level_table(self.levels), durations=numbers("A duration", self.durations)
+        )
+        count = len(next(iter(self.levels.values())))
+        if len(self.durations) != count or not all(
+            isinstance(x, float) and x > 0 for x in self.durations
+        ):
+            raise InputError(
+                f"A Cycle of {count} level(s) needs {count} durations, each a number above 0; got "
+                f"{list(self.durations)}."
+            )
+
+
+Profile = Steps | FailureSteps | Ramp | Cycle
 
 
 def as_profile(stress: Any) -> Profile:
@@ -104,8 +132,8 @@ def as_profile(stress: Any) -> Profile:
     if isinstance(stress, Mapping) and not any(map(is_sequence, stress.values())):
         return Steps(stress) if stress else constant({})
     raise InputError(
-        "A stress profile is ja.Steps, ja.FailureSteps, ja.Ramp, or a mapping with one number "
-        f"per stress; got {stress!r}. Use ja.Groups to split a plan's units among levels."
+        "A stress profile is ja.Steps, ja.FailureSteps, ja.Ramp, ja.Cycle, or a mapping with "
+        f"one number per stress; got {stress!r}. ja.Groups splits a plan's units among levels."
     )
 
 
@@ -159,11 +187,13 @@ class Schedule(NamedTuple):
     """Profiles as arrays. The first axis counts segments, and the rest broadcast against times.
 
     Within a segment, stress is `level + rate * (t - start)`. `rates` is None without ramps.
+    After `period` the segments start again. It is None without cycles, and has one segment.
     """
 
     starts: Array
     levels: dict[str, Array]
     rates: dict[str, Array] | None
+    period: Array = None
 
     def take(self, index: Any) -> "Schedule":
         """The same schedule indexed after the segment axis."""
@@ -186,6 +216,8 @@ def change_times(profile: Profile) -> Sequence[Array]:
     """When each later segment starts: never, as yet, for changes that wait for failures."""
     if isinstance(profile, Ramp):
         return [] if profile.until is None else [profile.until]
+    if isinstance(profile, Cycle):
+        return list(itertools.accumulate(profile.durations[:-1]))
     return profile.changes if isinstance(profile, Steps) else [math.inf] * len(profile.fractions)
 
 
@@ -203,4 +235,8 @@ def schedule_of(profiles: Sequence[Profile], stresses: Sequence[str]) -> Schedul
         for part in (0, 1)
     )
     starts = stack([[0.0, *change_times(profile)] for profile in profiles], math.inf)
-    return Schedule(starts, levels, rates if any(isinstance(p, Ramp) for p in profiles) else None)
+    periods = [[sum(p.durations) if isinstance(p, Cycle) else math.inf for p in profiles]]
+    ramped, cyclic = (any(isinstance(p, kind) for p in profiles) for kind in (Ramp, Cycle))
+    return Schedule(
+        starts, levels, rates if ramped else None, xp.asarray(periods) if cyclic else None
+    )

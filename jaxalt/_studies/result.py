@@ -183,7 +183,12 @@ def restore(content: Mapping[str, Any], arrays: Arrays) -> Study:
     cells = []
     for index, cell in enumerate(content["cells"]):
         links = {
-            name: Link(float(link["low"]), float(link["high"]), link["survival"])
+            name: Link(
+                float(link["low"]),
+                float(link["high"]),
+                link["survival"],
+                link.get("complement", False),
+            )
             for name, link in cell["links"].items()
         }
         truth = {

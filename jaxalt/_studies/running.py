@@ -17,6 +17,7 @@ from jaxalt._model import doubts
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective, expect_model, require_model
 from jaxalt._model.targets import Target
+from jaxalt._model.wording import model_title
 from jaxalt._numerics.machine import require_memory
 from jaxalt._numerics.precision import Array, float64
 from jaxalt._studies import audit, setup
@@ -123,8 +124,10 @@ def study(
         _run(cells, tasks, sizes, kept, runner, advance)
     audit.note_other_maxima(cells, tasks, runner)
     audit.note_roughness(cells, tasks)
-    fitted_as = "" if fitted == model else f", fitted as {fitted!r}"
-    return Study(f"{model!r}{fitted_as}\n{replicates:,} replicates per cell, seed {seed}", cells)
+    fitted_as = "" if fitted == model else f"\nFitted as: {model_title(fitted)}"
+    return Study(
+        f"{model_title(model)}{fitted_as}\n{replicates:,} replicates per cell, seed {seed}", cells
+    )
 
 
 def _probe(task: setup.Task) -> Array:

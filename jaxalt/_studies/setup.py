@@ -15,7 +15,8 @@ from jaxalt._errors import InputError, Status, expect, unknown, whole
 from jaxalt._model.custom import CustomModel
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import LifeTarget, Query, Reliability, Scale, Target, scalar_query
+from jaxalt._model.queries import Query, scalar_query
+from jaxalt._model.targets import FailureProbability, LifeTarget, Reliability, Scale, Target
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array, scalar, settings
 from jaxalt._parts.numbers import is_sequence
@@ -191,7 +192,7 @@ def linked_reliabilities(
     """log(-log R) of each true reliability, where that is finite."""
     found = {}
     for name, target in targets.items():
-        if isinstance(target, Reliability):
+        if isinstance(target, Reliability | FailureProbability):
             with contextlib.suppress(InputError):
                 query = scalar_query(model, target)
                 found[name] = delta_once(model, query, np.array(theta), np.eye(len(theta))).z[0]

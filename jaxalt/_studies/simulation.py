@@ -75,7 +75,7 @@ def _data(source: Simulated, outcome: Outcome, plan: Plan) -> Data:
     if all(isinstance(profile, Steps) and not profile.changes for profile in plan._profiles):
         names = [name for name in profiles[0].levels if all(name in p.levels for p in profiles)]
         stress = {k: np.array([p.levels[k][0] for p in profiles])[member] for k in names}
-    return Data.intervals(lower, upper, count, stress=stress)._with_plan(plan)
+    return Data.intervals(lower, upper, count, stress=stress)._with(plan=plan)
 
 
 @float64

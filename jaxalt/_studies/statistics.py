@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt._display.tables import Chance
 from jaxalt._engine.delta import Linked, critical_value
 from jaxalt._errors import Status
 from jaxalt._numerics.precision import Array
@@ -81,6 +82,14 @@ def summarise(cell: Cell, name: str, levels: Sequence[float], method: str) -> di
                 covered = 1.0 * (gap <= critical_value(level) * linked.se)
             parts = {"lower": lower, "upper": upper, "width": upper - lower, "coverage": covered}
             figures |= {f"{key}_{percent(level)}": _mean(part) for key, part in parts.items()}
+    if cell.links[name].falls:
+        truth = Chance(
+            truth, -math.expm1(-math.exp(cell.linked_truth.get(name, -math.inf))) or None
+        )
+        shown = (
+            key for key in figures if key.startswith(("median", "lower", "upper")) or key == "mean"
+        )
+        figures |= {key: (Chance(figures[key][0]), figures[key][1]) for key in shown}
     counts = np.bincount(cell.arrays["status"], minlength=len(Status))
     row = {**cell.labels, "quantity": name, "true": truth}
     row |= {key: value for key, (value, _) in figures.items()}

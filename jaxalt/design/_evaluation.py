@@ -21,6 +21,7 @@ from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
 from jaxalt._numerics.primitives import forward_only
 from jaxalt._parts.plan import Plan, require_plan
+from jaxalt._parts.profiles import Cycle
 from jaxalt._parts.stops import limits_of
 from jaxalt.design._criteria import Criterion, Goal, Variance, goal_of
 from jaxalt.design._fitness import levels_in
@@ -105,6 +106,11 @@ def checked_model(model: Any, plan: Plan) -> Model:
     """`model`, checked to be one that can follow `plan`."""
     life = require_life_model("Design, which works out the expected information,", model)
     require_model(life)
+    if any(isinstance(profile, Cycle) for profile in plan._profiles):
+        raise InputError(
+            "Expected information is summed step by step, and a Cycle has no last step. Write the "
+            "test's steps out with ja.Steps, or simulate it with ja.study."
+        )
     domain.check_plan(life._acceleration, life.history, plan)
     return life
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from jaxalt._engine.delta import delta_once
 from jaxalt._errors import InputError
+from jaxalt._model.labels import label_of
 from jaxalt._model.model import Model
-from jaxalt._model.targets import LifeTarget, Scale, label_of, scalar_query
+from jaxalt._model.queries import scalar_query
+from jaxalt._model.targets import LifeTarget, Scale
 from jaxalt._numerics.precision import Array
 
 

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from jaxalt._display.report import Report, Section
-from jaxalt._display.tables import Table, show, show_levels
-from jaxalt._errors import InputError, choice
+from jaxalt._display.tables import Chance, Table, show, show_levels
+from jaxalt._engine.delta import Linked, critical_value
+from jaxalt._errors import InputError, choice, probability
 from jaxalt._formats.description import describe
+from jaxalt._model.labels import title_of
+from jaxalt._model.wording import model_title, parameter_title
 from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array, float64
 from jaxalt._parts.numbers import nearest_whole
@@ -95,6 +98,38 @@ class Design(Report):
         """The standard error to expect for each of the criterion's targets, or each parameter."""
         errors = np.sqrt(self._mean(self._reading.verdict.variances)).tolist()
         return dict(zip(quantities(self._terms), errors, strict=True))
+
+    def limits(self, *, level: float = 0.95) -> dict[str, tuple[float, float, float]]:
+        """Each quantity of `se` on its natural scale, such as time, and the limits to expect.
+
+        These are the (value, lower, upper) that `fit` would give, were its estimates on the mark.
+        """
+        critical, found = critical_value(probability("level", level)), []
+        values = self._mean(self._reading.verdict.values)
+        for term, query, value, se in zip(
+            self._terms, self._search.goal.queries, values, self.se.values(), strict=True
+        ):
+            with np.errstate(all="ignore"):
+                value, se = (np.exp(value), np.exp(value) * se) if term.log else (value, se)
+                z = query.link.linked(value)
+                ends = Linked(z, se / query.link.stretch(z)).limits(query.link, critical, "wald")
+            kind = Chance if query.link.falls else float
+            found.append((kind(value), kind(ends[0]), kind(ends[1])))
+        plain = [dataclasses.replace(term, log=False) for term in self._terms]
+        return dict(zip(quantities(plain), found, strict=True))
+
+    def _expected_limits(self) -> Table:
+        model = self._search.model
+        rows = [
+            {
+                "quantity": parameter_title(model, term.target)
+                if isinstance(term.target, str)
+                else title_of(term.target)
+            }
+            | dict(zip(("planning value", "lower", "upper"), limits, strict=True))
+            for term, limits in zip(self._terms, self.limits().values(), strict=True)
+        ]
+        return Table(rows, "95% limits to expect")
 
     @functools.cached_property
     @float64
@@ -187,7 +222,11 @@ class Design(Report):
 
     def _facts(self) -> dict[str, Any]:
         names = ("value", "values", "chosen", "at_boundary", "se", "chance_of_empty_stage")
-        facts = {"criterion": self.criterion._label, "plan": describe(self.plan)}
+        facts = {
+            "criterion": self.criterion._label,
+            "plan": describe(self.plan),
+            "limits": self.limits(),
+        }
         return facts | {name: getattr(self, name) for name in (*names, "other_optima", "warnings")}
 
     def _stop(self, group: int) -> str:
@@ -246,9 +285,9 @@ class Design(Report):
             for (quantity, se), value in zip(self.se.items(), values, strict=True)
         ]
         heading = [
-            repr(self._search.model),
+            model_title(self._search.model),
             f"With {self.plan.n} units, the {label} is {self.value:.6g}.",
         ]
         heading += [f"Best plan: {show_levels(self.chosen)}"] if self.chosen else []
         texts = ["\n".join(lines) for lines in (heading, self.warnings, self._notes())]
-        return [*texts[:2], self._table(), Table(precision), texts[2]]
+        return [*texts[:2], self._table(), Table(precision), self._expected_limits(), texts[2]]

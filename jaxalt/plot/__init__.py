@@ -1,5 +1,6 @@
 """Plots of fits, studies and designs. Each takes `ax=` and returns the matplotlib axes."""
 
+from jaxalt.plot._curves import reliability, residuals
 from jaxalt.plot._designs import criterion, sensitivity
 from jaxalt.plot._fits import life_stress, profile
 from jaxalt.plot._probability import probability
@@ -11,6 +12,8 @@ __all__ = [
     "life_stress",
     "probability",
     "profile",
+    "reliability",
+    "residuals",
     "sampling",
     "sensitivity",
 ]

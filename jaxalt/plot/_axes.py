@@ -1,10 +1,13 @@
 """What the plots share."""
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from jaxalt._numerics.precision import Array
+
+SIZE = 8.4, 4.8
 
 
 def axes(ax: Any) -> Any:
@@ -13,7 +16,7 @@ def axes(ax: Any) -> Any:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(layout="constrained")[1]
+    return plt.subplots(figsize=SIZE, layout="constrained")[1]
 
 
 def literal(text: str) -> str:
@@ -21,13 +24,46 @@ def literal(text: str) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def finish(ax: Any, x: str, y: str, title: str, **legend: Any) -> Any:
-    """Label the axes, and add a legend if anything has a label."""
+def finish(
+    ax: Any, x: str, y: str, title: str, *, key: str = "", names: Mapping[str, str] | None = None
+) -> Any:
+    """Label the axes, and put a legend beside them, where it covers nothing.
+
+    `key` heads the legend, and `names` gives longer texts for some of its labels.
+    """
     ax.set(xlabel=literal(x), ylabel=literal(y), title=literal(title))
     ax.grid(alpha=0.25)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", **legend)
+    handles, labels = ax.get_legend_handles_labels()
+    if handles:
+        texts = [(names or {}).get(label, label) for label in labels]
+        size = "small" if len(texts) + key.count("\n") < 16 else "x-small"
+        ax.legend(
+            *(handles, texts),
+            **{
+                "loc": "upper left",
+                "bbox_to_anchor": (1.01, 1),
+                "frameon": False,
+                "fontsize": size,
+            },
+            **{"title": literal(key), "title_fontsize": size, "alignment": "left"},
+        )
     return ax
+
+
+def time_label(unit: str | None, name: str = "time") -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def figure_of(panels: Sequence[Callable[..., Any]]) -> Any:
+    """One figure of panels, each a function of `ax`. It needs no screen."""
+    from matplotlib.figure import Figure
+
+    columns = min(len(panels), 2 if len(panels) <= 4 else 3)
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
+    for index, panel in enumerate(panels, 1):
+        panel(ax=figure.add_subplot(rows, columns, index))
+    return figure
 
 
 def straightening(x: Array, y: Array) -> tuple[Any, Any]:
@@ -51,7 +87,9 @@ def log_axis(ax: Any, which: str) -> None:
     axis = getattr(ax, f"{which}axis")
     low, high = sorted(axis.get_view_interval())
     if high < 1e4 * low:
-        steps = (1,) if high > 300 * low else (1, 2, 5) if high > 6 * low else range(1, 10)
+        steps = (1,) if high > 60 * low else (1, 2, 5) if high > 6 * low else range(1, 10)
         axis.set_major_locator(LogLocator(subs=tuple(steps)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_major_formatter(
+            FuncFormatter(lambda value, _: f"{value:,.0f}" if 1e4 <= value < 1e7 else f"{value:g}")
+        )
         axis.set_minor_formatter(NullFormatter())

@@ -11,21 +11,28 @@ from jaxalt._errors import InputError, choice, expect, probability
 from jaxalt._fitting.levels import levels_of
 from jaxalt._fitting.residuals import ages, time_scale
 from jaxalt._fitting.result import Fit
+from jaxalt._model.labels import label_of, title_of
 from jaxalt._model.model import Model, require_life_model
-from jaxalt._model.targets import Quantile, Target, label_of, scalar_query
-from jaxalt._numerics.links import POSITIVE
+from jaxalt._model.queries import scalar_query
+from jaxalt._model.targets import Quantile, Target
+from jaxalt._model.wording import family_title
+from jaxalt._numerics.links import FAILURE, POSITIVE
 from jaxalt._numerics.precision import Array, float64
 from jaxalt._parts.acceleration import AccelerationFactor
-from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening
+from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening, time_label
+from jaxalt.plot._series import estimates_key
 
 
 def _observed(fit: Fit, model: Model, stress: str, at: Mapping[str, float]) -> tuple[Array, ...]:
-    """Each row's last level of `stress`, its equivalent time there, and whether it failed."""
+    """Each row's last level of `stress`, its equivalent ends there, and its count."""
     data = fit._data
     data = data._take((data.count > 0) & ((data.lower > 0) | (data.status == 1)))
-    failed = data.status == 1
     schedule = data._schedule((stress,))
-    time = np.where(failed, data.upper, data.lower)
+    time = np.where(data.status == 1, data.upper, data.lower)
+    if schedule.period is not None:
+        time = np.where(
+            time % schedule.period[0] > 0, time % schedule.period[0], schedule.period[0]
+        )
     segment = np.sum(time > schedule.starts, axis=0, keepdims=True) - 1
 
     def last(array: Array) -> Array:
@@ -36,9 +43,42 @@ def _observed(fit: Fit, model: Model, stress: str, at: Mapping[str, float]) -> t
     x = last(schedule.levels[stress])
     if schedule.rates is not None:
         x = x + last(schedule.rates[stress]) * (time - last(schedule.starts))
-    exposure = ages(model, fit._theta, data)[0]
-    scale = time_scale(model, fit._theta, {**at, stress: x})
-    return x, scale * np.where(failed, exposure[2], exposure[1]), failed
+    ends = ages(model, fit._theta, data)[0][1:] * time_scale(model, fit._theta, {**at, stress: x})
+    return x, *ends, data.count
+
+
+def _draw_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array) -> None:
+    """Exact failures and survivors as points, and intervals as bars, with any count beside them."""
+    exact, running, left = lower == upper, upper == np.inf, lower == 0
+    between = ~(exact | running | left)
+    for rows, time, marker, colour, label in (
+        (exact, upper, "x", "C3", "failed"),
+        (left, upper, "v", "C3", "failed before"),
+        (running, lower, "^", "C0", "still running"),
+    ):
+        if rows.any():
+            ax.plot(
+                x[rows], time[rows], marker, color=colour, fillstyle="none", zorder=3, label=label
+            )
+    if between.any():
+        reach = [0 * lower[between], (upper - lower)[between]]
+        style = {"fmt": "none", "ecolor": "C3", "capsize": 4, "zorder": 3}
+        ax.errorbar(x[between], lower[between], reach, label="failed in between", **style)
+    _count_units(ax, x, lower, upper, count)
+
+
+def _count_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array) -> None:
+    rows, inverse = np.unique(np.column_stack([x, lower, upper]), axis=0, return_inverse=True)
+    count = np.bincount(inverse.ravel(), count)
+    counted = (count > 1) | ((rows[:, 1] < rows[:, 2]) & (rows[:, 2] < np.inf))
+    if counted.sum() > 80:
+        return
+    for (level, low, high), units in zip(rows[counted], count[counted], strict=True):
+        # Survivors often leave when others fail, so their counts go on the other side.
+        side, shift, colour = ("right", -6, "C0") if high == np.inf else ("left", 6, "C3")
+        time = low if high == np.inf else np.sqrt((low or high) * high)
+        style = {"ha": side, "va": "center", "color": colour, "fontsize": "x-small"}
+        ax.annotate(f"{units:.0f}", (level, time), (shift, 0), textcoords="offset points", **style)
 
 
 @float64
@@ -53,7 +93,8 @@ def life_stress(
 ) -> Any:
     """A quantile of life against one stress, extrapolated to use, with a pointwise Wald band.
 
-    Units are drawn at the level where they ended, at their equivalent time there.
+    Units are drawn at the level where they ended, at their equivalent time there. A number beside
+    a mark counts its units.
 
     Args:
         fit: The fit to show.
@@ -68,16 +109,14 @@ def life_stress(
         raise InputError("A life-stress plot needs a model with an acceleration.")
     stress, p = choice("stress", stress or stresses[0], stresses), probability("p", p)
     use = fit.estimate(Quantile(p, at), level=level)
-    x, time, failed = _observed(fit, model, stress, at)
+    x, *units = _observed(fit, model, stress, at)
     two_levels = isinstance(model.acceleration, AccelerationFactor)
     low, high = min(x.min(), at[stress]), max(x.max(), at[stress])
     grid = np.array([0.0, 1.0]) if two_levels else np.linspace(low, high, 50)
     line = fit.estimate(Quantile(p, {**at, stress: grid}), level=level)
 
     ax = axes(ax)
-    ax.plot(x[failed], time[failed], "x", color="C3", zorder=3, label="failed")
-    if not failed.all():
-        ax.plot(x[~failed], time[~failed], "^", color="C0", fillstyle="none", label="still running")
+    _draw_units(ax, x, *units)
     ax.plot(grid, line.value, color="black", label=f"{100 * p:g}% failed")
     ax.fill_between(
         grid, line.lower, line.upper, color="black", alpha=0.1, label=f"{100 * level:g}% band"
@@ -100,8 +139,9 @@ def life_stress(
     others = show_levels({name: value for name, value in at.items() if name != stress})
     levels = levels_of(fit._data, stresses)
     direct = levels and levels.constant and not others
-    title = f"{model.family.name} life against stress" + (f", at {others}" if others else "")
-    return finish(ax, stress, "time" if direct else "equivalent time", title)
+    title = f"{family_title(model)} life against stress" + (f", at {others}" if others else "")
+    name = time_label(fit._data._time_unit, "time" if direct else "equivalent time")
+    return finish(ax, stress, name, title, key=estimates_key(fit))
 
 
 @float64
@@ -127,6 +167,6 @@ def profile(fit: Fit, target: Target, *, level: float = 0.95, ax: Any = None) ->
     ends = [path.natural(limit) for limit in limits if np.isfinite(limit)]
     ax.vlines(ends, 0, cutoff, color="black", linewidth=0.8)
     ax.set_ylim(0, 1.05)
-    if link == POSITIVE and high - low > 1.5:
+    if link in (POSITIVE, FAILURE) and high - low > 1.5:
         log_axis(ax, "x")
-    return finish(ax, label_of(target), "relative likelihood", "Profile likelihood")
+    return finish(ax, title_of(target), "relative likelihood", "Profile likelihood")

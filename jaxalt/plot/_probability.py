@@ -6,51 +6,32 @@ from typing import Any
 import numpy as np
 
 from jaxalt._display.tables import show_levels
-from jaxalt._errors import expect
-from jaxalt._fitting.levels import levels_of
-from jaxalt._fitting.nonparametric import product_limit
+from jaxalt._errors import InputError, expect
 from jaxalt._fitting.residuals import ages, standard_times, time_scale
 from jaxalt._fitting.result import Fit
 from jaxalt._model.model import require_life_model
 from jaxalt._model.targets import Quantile
+from jaxalt._model.wording import family_title
 from jaxalt._numerics.precision import Array, float64
-from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening
+from jaxalt._parts.data import Data
+from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening, time_label
+from jaxalt.plot._series import Series, by_level, estimates_key, positions, whole
 
-_MARKERS = "os^Dvp<>hP"
-_MOST_POINTS = 2000
 _TICKS = (
-    1e-6,
-    1e-5,
-    1e-4,
-    0.001,
-    0.003,
-    0.01,
-    0.02,
-    0.05,
-    0.1,
-    0.2,
-    0.3,
-    0.5,
-    0.7,
-    0.9,
-    0.99,
-    0.999,
+    *(1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.02, 0.05),
+    *(0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999),
 )
 
 
-def _points(times: Array, count: Array, entry_hazard: Array) -> tuple[Array, Array]:
-    """Plotting positions from (entry, lower, upper): mid-jump at exact failures."""
-    entry, lower, upper = times
-    time, failed = product_limit(lower, upper, count, entry)
-    exact = np.isin(time, upper[lower == upper])
-    failed = np.where(exact, (failed + np.r_[0, failed[:-1]]) / 2, failed)
-    # The data cannot say how many failed before the first entry, so the model does.
-    failed = 1 - (1 - failed) * np.exp(-entry_hazard.min())
-    shown = np.flatnonzero((failed > 1e-8) & (failed < 1 - 1e-8))
-    if len(shown) > _MOST_POINTS:
-        ranks = np.geomspace(1, len(shown), _MOST_POINTS // 2).astype(int)
-        shown = shown[np.union1d(ranks - 1, len(shown) - ranks)]
-    return time[shown], failed[shown]
+def _survivors(ax: Any, data: Data, series: list[Series], times: Array) -> None:
+    """Mark along the top when survivors were last seen, with a line of marks for each series."""
+    for place, own in enumerate(series):
+        seen = np.unique(times[own.rows & (data.status == 0) & (times > 0)])
+        seen = seen[:: len(seen) // 500 + 1]
+        height = 0.985 - 0.1 * place / max(len(series), 5)
+        ax.plot(seen, height + 0 * seen, "4", color=own.colour, transform=ax.get_xaxis_transform())
+    if data.failures < data.n:
+        ax.plot([], [], "4", color="black", label="survivors, when last seen")
 
 
 def _paper(ax: Any, fit: Fit, low: float, high: float) -> None:
@@ -61,7 +42,8 @@ def _paper(ax: Any, fit: Fit, low: float, high: float) -> None:
     usable = np.isfinite(spacing)
     forward, inverse = straightening(-np.expm1(-hazards[usable]), spacing[usable])
     ax.set_yscale("function", functions=(forward, inverse))
-    ax.set_ylim(low, high)
+    # The top tenth is left for the survivors' marks.
+    ax.set_ylim(low, min(inverse(1.12 * forward(high) - 0.12 * forward(low)), 1 - 1e-9))
     ticks: list[float] = []
     for tick in (tick for tick in _TICKS if low <= tick <= high):
         if not ticks or forward(tick) - forward(ticks[-1]) > 0.04 * (forward(high) - forward(low)):
@@ -88,36 +70,36 @@ def probability(
     model, data = require_life_model("A probability plot", fit.model), fit._data
     data, stresses = data._take(data.count > 0), model._acceleration.stresses
     exposure, hazard = ages(model, fit._theta, data)
-    levels, time_label = levels_of(data, stresses), "time"
-    series: list[tuple[Any, Array, Array]] = []
-    if levels and levels.constant and len(levels.values) <= len(_MARKERS):
-        entry = 0 * data.lower if data.entry is None else data.entry
-        times = np.array([entry, data.lower, data.upper])
-        series = [(levels.at(k), levels.index[0] == k, times) for k in range(len(levels.values))]
+    series, name = by_level(data, stresses), "time"
+    if series:
+        times = np.array(
+            [0 * data.lower if data.entry is None else data.entry, data.lower, data.upper]
+        )
     else:
         if at is None:
-            at = levels.at(levels.index[0, 0]) if levels else None
-        series = [(at, data.count > 0, exposure * time_scale(model, fit._theta, at))]
-        time_label = f"equivalent time at {show_levels(at or {})}"
-    points = [_points(times[:, own], data.count[own], hazard[0, own]) for _, own, times in series]
+            at = {k: float(x[0, 0]) for k, x in data._schedule(stresses).levels.items()}
+            if any(model._acceleration._outside(k, np.array(x))[0] for k, x in at.items()):
+                raise InputError("Give the stress `at` which to show equivalent times.")
+        series, times = whole(data, dict(at)), exposure * time_scale(model, fit._theta, at)
+        name = f"equivalent time at {show_levels(at)}"
+    points = [positions(times[:, x.rows], data.count[x.rows], hazard[0, x.rows]) for x in series]
     failed = np.concatenate([share for _, share in points])
     low, high = min(0.01, failed.min(initial=1) / 2), 1 - (1 - failed.max(initial=0.0)) / 2
     p = 1 / (1 + np.exp(-np.linspace(np.log(low / (1 - low)), np.log(high / (1 - high)), 50)))
 
-    ax = axes(ax)
-    for (where, _, _), (time, share), marker in zip(series, points, _MARKERS, strict=False):
-        name = (show_levels(where) or "data") + ("" if len(time) else " (no failures)")
-        [marks] = ax.plot(time, share, marker, markersize=5, fillstyle="none", label=literal(name))
-        ax.plot(fit.estimate(Quantile(p, where)).value, p, color=marks.get_color(), linewidth=1)
+    ax, names = axes(ax), dict[str, str]()
+    for own, (time, share) in zip(series, points, strict=True):
+        names |= own.draw(ax, data, time, share)
+        ax.plot(fit.estimate(Quantile(p, own.at)).value, p, color=own.colour, linewidth=1)
+    _survivors(ax, data, series, times[1])
     if at is not None or not stresses:
         use = fit.estimate(Quantile(p, at), level=level)
-        name = f"fit at {show_levels(at)}" if at else "fit"
-        ax.plot(use.value, p, color="black", linewidth=1.2, label=literal(name))
+        label = f"fit at {show_levels(at)}" if isinstance(at, Mapping) and at else "fit"
+        ax.plot(use.value, p, color="black", linewidth=1.2, label=literal(label))
         ax.fill_betweenx(
             p, use.lower, use.upper, color="black", alpha=0.1, label=f"{100 * level:g}% band"
         )
     log_axis(ax, "x")
     _paper(ax, fit, low, high)
-    title = f"{model.family.name} probability plot"
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "ncols": 3, "frameon": False}
-    return finish(ax, time_label, "percent failed", title, **below)
+    x, title = time_label(fit._data._time_unit, name), f"{family_title(model)} probability plot"
+    return finish(ax, x, "percent failed", title, key=estimates_key(fit), names=names)

@@ -1,0 +1,176 @@
+"""From columns with roles to the interval in which each row's units failed."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalt._errors import InputError, warn
+from jaxalt._files.cells import UNMARKED, Cells
+from jaxalt._files.roles import Roles
+from jaxalt._files.statuses import State
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.account import options
+from jaxalt._parts.data import Origin
+
+
+class Rows(NamedTuple):
+    """Units that failed in (lower, upper]. `origin` is the row of the sheet that each came from."""
+
+    origin: Array
+    lower: Array
+    upper: Array
+    units: Array | None
+
+
+def states_of(cells: Cells, roles: Roles, codes: Collection[str] | None) -> Array | None:
+    """Each row's state, if a column gives it."""
+    names = [role for role in ("status", "censored") if role in roles]
+    if codes is not None and not names:
+        raise InputError("The option `failed` has no use without a `status` column. Name one.")
+    readings = [cells.states(roles[role], role, role in roles.named, codes) for role in names]
+    if len(readings) == 2:
+        differ = (readings[0] == State.RUNNING) != (readings[1] == State.RUNNING)
+        cells.refuse(roles["censored"], differ, "contradicts the row's status.")
+    return readings[0] if readings else None
+
+
+def check_times(cells: Cells, time: Array) -> None:
+    valid = (time >= 0) & (time < np.inf)
+    Origin(cells.sheet.lines).refuse(~valid, "time must not be negative, missing or infinite", time)
+
+
+def _inspected_once(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
+    """Pass and Fail at the same few times may be one-shot tests."""
+    failures, survivors = (np.unique(time[states == k]) for k in (State.FAILED, State.RUNNING))
+    passed = "status" in roles and {"pass", "passed", "p"} & {*cells.codes(roles["status"])}
+    if passed and len(failures) > 1 and np.isin(failures, survivors).mean() > 0.6:
+        raise InputError(
+            "Units fail at the same times as others pass. If each was inspected once, and failed "
+            f"at some time before, pass {options(readouts='separate')}. If those are the times of "
+            f"failure, pass {options(readouts='exact')}. For repeated inspections, add a column "
+            "`last inspected`."
+        )
+
+
+def from_times(
+    cells: Cells, roles: Roles, states: Array | None, readouts: str | None, dates: str | None
+) -> tuple[Array, Array]:
+    """The ends of each row, from one time or from two dates."""
+    column = roles["time" if "time" in roles else "end"]
+    if "time" in roles:
+        time, marks, starts = cells.times(column)
+    else:
+        time = cells.between(roles["start"], column, dates)
+        marks, starts = np.full(len(time), UNMARKED), np.nan * time
+    check_times(cells, time)
+    marked = marks != UNMARKED
+    if states is None:
+        states = np.full(len(time), State.FAILED)
+    else:
+        differ = marked & ((marks == State.RUNNING) != (states == State.RUNNING))
+        cells.refuse(column, differ, "contradicts the row's status.")
+    states = np.where(marked, marks, states)
+    if "lower" in roles:
+        starts = cells.times(roles["lower"]).values
+        unknown = np.isnan(starts) & (states == State.FAILED)
+        cells.refuse(
+            roles["lower"], unknown, "is missing. Give 0, or the time of an exact failure."
+        )
+        cells.refuse(roles["lower"], starts > time, "is after the row's time.")
+        states = np.where(states == State.FAILED, State.INTERVAL, states)
+    elif readouts == "separate":
+        states = np.where(states == State.FAILED, State.LEFT, states)
+    elif readouts is None:
+        _inspected_once(cells, roles, time, states)
+    unbounded = (states == State.INTERVAL) & np.isnan(starts)
+    cells.refuse(column, unbounded, "ends an interval, but no `lower` column gives its start.")
+    lower = np.select([states == State.LEFT, states == State.INTERVAL], [0.0, starts], time)
+    return lower, np.where(states == State.RUNNING, np.inf, time)
+
+
+def _require_intervals(cells: Cells, roles: Roles, states: Array | None, bounded: Array) -> None:
+    """Start and end can also be the span of observation, or times on a calendar."""
+    vague = roles.means("lower", "start") and "lower" not in roles.named
+    worded = states is not None and np.any(states > State.FAILED)
+    if vague and bounded.all() and not worded:
+        start, end = (cells.sheet.headings[roles[k]] for k in ("lower", "upper"))
+        name = "upper" if states is None else "time"
+        raise InputError(
+            f"What are {start!r} and {end!r}? If failures lie between them, pass "
+            f"{options(**{'lower': start, name: end})}. If units were observed from the one age "
+            f"until the other, pass {options(entry=start, time=end)}. If life is their difference, "
+            "add a `time` column."
+        )
+
+
+def _warn_of_stand_ins(cells: Cells, column: int, upper: Array) -> None:
+    largest = upper[upper < np.inf].max(initial=0)
+    if re.fullmatch(r"9{4,}", f"{largest:.0f}") or largest >= 1e30:
+        cells.remarks.append(
+            f"{largest:g} in {cells.sheet.headings[column]!r} is read as a time by which units had "
+            "failed. If it marks survivors, leave those cells empty."
+        )
+        warn(cells.remarks[-1])
+
+
+def from_intervals(cells: Cells, roles: Roles, states: Array | None) -> tuple[Array, Array]:
+    """The ends of each row. An empty `lower` is 0, and an empty `upper` is a survivor."""
+    (lower, marks, _), ends = cells.times(roles["lower"]), cells.times(roles["upper"])
+    upper, late = ends.values, ends.marks
+    refuse = Origin(cells.sheet.lines).refuse
+    beyond, passed = (x == State.RUNNING for x in (marks, late))
+    misplaced = (marks > State.RUNNING) | (beyond & (upper < np.inf))
+    cells.refuse(roles["lower"], misplaced, "is not a number.")
+    misplaced = (late > State.RUNNING) | (passed & (lower > upper))
+    cells.refuse(roles["upper"], misplaced, "is not a number.")
+    lower, upper = np.where(passed, upper, lower), np.where(passed, np.inf, upper)
+    bounded = upper < np.inf
+    _require_intervals(cells, roles, states, bounded & ~np.isnan(lower) & (lower != upper))
+    unknown = np.isnan(lower) | ((lower == 0) & np.isnan(upper))
+    refuse(unknown & ~bounded, "lower is missing or 0, and a finite upper is missing too")
+    lower, upper = np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
+    if states is not None:
+        single = (lower == upper) | (lower == 0) | ~bounded
+        time, running, left = (
+            np.where(bounded, upper, lower),
+            states == State.RUNNING,
+            states == State.LEFT,
+        )
+        if np.any(unclear := running & ~single) and not roles.means("upper", "time"):
+            start, end = (cells.sheet.headings[roles[k]] for k in ("lower", "upper"))
+            raise cells.error(
+                roles["upper"],
+                int(unclear.argmax()),
+                "contradicts the row's status, a survivor. If survivors were still running at that "
+                f"time, pass {options(lower=start, time=end)} "
+                "in place of `upper`. If they were last seen at `lower`, empty those cells.",
+            )
+        wrong = np.select([running, left], [False, ~single], ~bounded)
+        wrong |= (states == State.INTERVAL) & (lower == upper)
+        refuse(wrong.astype(bool), "The status contradicts the interval")
+        lower = np.select([running, left], [time, 0.0], lower)
+        upper = np.select([running, left], [np.inf, time], upper)
+    _warn_of_stand_ins(cells, roles["upper"], upper)
+    return lower, upper
+
+
+def from_lists(cells: Cells, roles: Roles) -> Rows:
+    """Times of failure in one column, and those of survivors in another."""
+    lists = []
+    for role in ("failures", "survivors"):
+        times = cells.times(roles[role])
+        cells.refuse(roles[role], times.marks >= (role == "survivors"), "is not a number.")
+        lists.append(times.values)
+    rows = [np.flatnonzero(~np.isnan(values)) for values in lists]
+    if len(rows[0]) == len(rows[1]) == len(cells.sheet.lines) and "failures" not in roles.named:
+        failed, running = (cells.sheet.headings[roles[k]] for k in ("failures", "survivors"))
+        raise InputError(
+            f"Do {failed!r} and {running!r} list times, or count units? For times, pass "
+            f"{options(failures=failed, survivors=running)}. For counts, name the `time` column."
+        )
+    Origin(cells.sheet.lines).refuse(np.isnan(lists).all(axis=0), "The row has no time")
+    time = np.r_[lists[0][rows[0]], lists[1][rows[1]]]
+    upper = np.where(np.arange(len(time)) < len(rows[0]), time, np.inf)
+    return Rows(np.concatenate(rows), time, upper, None)

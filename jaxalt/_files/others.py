@@ -1,0 +1,123 @@
+"""The columns that have no role: possible stresses, and the questions that they raise if not."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxalt._errors import InputError
+from jaxalt._files.cells import Cells
+from jaxalt._files.headings import meanings
+from jaxalt._files.kinds import Cell, tidy
+from jaxalt._files.statuses import is_binary, is_status_word, is_worded
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.account import options
+
+
+class Others(NamedTuple):
+    """Columns by name. One that cannot be a stress is text, and `faults` says why."""
+
+    numeric: dict[str, Array]
+    text: dict[str, Array]
+    faults: dict[str, str]
+    units: dict[str, str]
+
+
+def name_of(cells: Cells, column: int) -> str:
+    return cells.sheet.headings[column] or f"column {column + 1}"
+
+
+def filled_down(cells: Sequence[Cell]) -> Sequence[Cell]:
+    """A column whose value stands only on the first row of each group, on every row."""
+    if 2 * (cells.count("") + cells.count(None)) < len(cells) or not tidy(cells[0]):
+        return cells
+    filled = [cells[0]]
+    for cell in cells[1:]:
+        if cell == filled[-1]:
+            return cells
+        filled.append(cell if tidy(cell) else filled[-1])
+    return filled
+
+
+def read_others(cells: Cells, columns: Iterable[int]) -> Others:
+    """The columns that a model may use as stresses."""
+    found = Others({}, {}, {}, {})
+    for column in columns:
+        name, given = name_of(cells, column), cells.sheet.columns[column]
+        if not (cells.sheet.headings[column] or any(map(tidy, given))):
+            continue
+        own = filled_down(given)
+        try:
+            if name in found.numeric or name in found.text:
+                raise InputError(f"More than one column is named {name!r}. Rename all but one.")
+            found.numeric[name] = cells.numbers(column, own)
+        except InputError as error:
+            found.numeric.pop(name, None)
+            found.text[name] = np.array([tidy(cell) for cell in given], object)
+            found.faults[name] = str(error)
+            continue
+        if own is not given:
+            cells.remarks.append(f"Empty cells in {name!r} take the value above them.")
+        if unit := cells.units[column]:
+            found.units[name] = unit
+    return found
+
+
+def looks_like_row_numbers(values: Array) -> bool:
+    """Whether whole numbers count up through the rows, perhaps starting again in each group."""
+    steps = np.diff(values)
+    restarts = (steps != 1) & (values[1:] == values[0])
+    return len(values) > 3 and bool(np.all((steps == 1) | restarts) and restarts.mean() < 0.4)
+
+
+def looks_like_levels(values: Array) -> bool:
+    """Whether whole numbers are few, repeated and above 1, as counts seldom are."""
+    levels, repeats = np.unique(values, return_counts=True)
+    return bool(levels[0] > 1 and repeats.min() > 1 and repeats.mean() >= 3)
+
+
+def _could_be_count(values: Array, failed: Array) -> bool:
+    if np.isnan(values).mean() > 0.9 or np.nanmax(values) <= 1:
+        return False
+    if looks_like_row_numbers(values) or (np.nanmin(values) > 1000):
+        return False
+    # A level shared by several failures is a condition of test. Counts would differ among them.
+    repeats = np.unique(values[failed], return_counts=True)[1]
+    shared = len(repeats) > 1 and repeats.min() >= 3
+    return not (shared or looks_like_levels(values))
+
+
+def questions(
+    cells: Cells, columns: Iterable[int], failed: Array, *, counted: bool, stated: bool
+) -> dict[str, str]:
+    """What to ask of each column that could be a count or a status, should no model use it.
+
+    `counted` and `stated` say whether a column already gives counts, and statuses.
+    """
+    found = {}
+    for column in columns:
+        name, codes = name_of(cells, column), cells.codes(column)
+        kinds, aside = (
+            meanings(name),
+            f"If it has no bearing on the fit, pass {options(unused=name)}.",
+        )
+        if "stress" in kinds or not cells.sheet.headings[column]:
+            continue
+        coded = is_binary(codes) or (bool(codes) and all(map(is_status_word, codes)))
+        headed = bool(kinds & {"status", "failures", "removed", "passed"})
+        if is_worded(codes) or (coded and len(codes) > 1 and (headed or not stated)):
+            words = np.array(cells.words(column))
+            # One that splits the rows as the status does has nothing to add.
+            if {*words[failed]} & {*words[~failed]} or not (stated or (~failed).any()):
+                found[name] = (
+                    f"The column {name!r}, which holds {codes[:4]}, could be each row's status, "
+                    f"but is not used. If it is the status, pass {options(status=name)}. {aside}"
+                )
+        elif not counted and not kinds & {"label", "time", "truncation"}:
+            values = cells.whole(column)
+            if values is not None and _could_be_count(values, failed):
+                found[name] = (
+                    f"The column {name!r} could be each row's count of units, but is not used. If "
+                    f"it is the count, pass {options(count=name)}. {aside}"
+                )
+    return found

@@ -1,0 +1,308 @@
+"""Which column plays which part, from headings and contents together."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from jaxalt._errors import InputError, unknown
+from jaxalt._files import clocks
+from jaxalt._files.cells import UNMARKED, Cells
+from jaxalt._files.headings import meanings, readout_time
+from jaxalt._files.others import looks_like_levels, looks_like_row_numbers
+from jaxalt._files.statuses import is_binary, is_status_word, is_worded
+from jaxalt._parts.account import options
+from jaxalt._parts.units import heading_key, same_name, words_of
+
+ROLES = (
+    *("time", "status", "censored", "lower", "upper", "count", "entry", "profile"),
+    *("failures", "survivors", "tested", "start", "end"),
+)
+_TIMED = ("time", "lower", "upper", "start", "end")
+
+
+def locate(headings: list[str], wanted: str) -> int | None:
+    """The column with this heading, whatever its case and spacing."""
+    found = [k for k, heading in enumerate(headings) if heading_key(heading) == heading_key(wanted)]
+    if len(found) > 1:
+        raise InputError(f"More than one column is named {wanted!r}. Rename all but one.")
+    return found[0] if found else None
+
+
+def _named_column(headings: list[str], what: str, name: str) -> int:
+    alike = [k for k, heading in enumerate(headings) if same_name(heading, name)]
+    if (column := locate(headings, name)) is None and len(alike) != 1:
+        raise unknown(f"column for {what}:", name, filter(None, headings))
+    return alike[0] if column is None else column
+
+
+class Roles:
+    """The column of each role. `readouts` are columns that are each headed by a time."""
+
+    def __init__(
+        self, cells: Cells, named: Mapping[str, str | bool | None], unused: Collection[str]
+    ) -> None:
+        self._cells, self._headings = cells, cells.sheet.headings
+        self._meanings = [meanings(heading) for heading in self._headings]
+        self.columns: dict[str, int] = {}
+        self.readouts: dict[int, float] = {}
+        self.named = {role for role, name in named.items() if isinstance(name, str)}
+        self.denied = {role for role, name in named.items() if name is False}
+        self.unused = {_named_column(self._headings, "unused", name) for name in unused}
+        for role, name in named.items():
+            if isinstance(name, str):
+                column = _named_column(self._headings, role, name)
+                if column in {*self.columns.values(), *self.unused}:
+                    raise InputError(f"The column {name!r} is named for two purposes.")
+                self.columns[role] = column
+            elif name is not None and name is not False:
+                raise InputError(f"{role}= takes the heading of a column; got {name!r}.")
+        self._take("profile", self._exact("profile"))
+        self._take("entry", self._exact("entry") or self._numeric("entry"))
+        self._tallies()
+        self._times()
+        self._status()
+        self._count()
+        self._check()
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.columns
+
+    def __getitem__(self, role: str) -> int:
+        return self.columns[role]
+
+    @property
+    def spare(self) -> list[int]:
+        """The columns that have no role, and that the user did not set aside."""
+        taken = {*self.columns.values(), *self.readouts, *self.unused}
+        return [k for k in range(len(self._headings)) if k not in taken]
+
+    def means(self, role: str, meaning: str) -> bool:
+        """Whether the heading of a role's column suggests `meaning`."""
+        return role in self and meaning in self._meanings[self[role]]
+
+    def _has(self, *roles: str) -> bool:
+        return any(role in self for role in roles)
+
+    def _exact(self, role: str) -> list[int]:
+        if role in self or role in self.denied:
+            return []
+        return [k for k in self.spare if k == locate(self._headings, role)]
+
+    def _meaning(self, *wanted: str) -> list[int]:
+        return [k for k in self.spare if self._meanings[k] & {*wanted}]
+
+    def _numeric(self, *wanted: str) -> list[int]:
+        return [k for k in self._meaning(*wanted) if self._cells.is_numeric(k)]
+
+    def _whole(self, *wanted: str) -> list[int]:
+        counted = (k for k in self._meaning(*wanted) if "time" not in self._meanings[k])
+        return [k for k in counted if self._cells.whole(k) is not None]
+
+    def _take(self, role: str, candidates: list[int]) -> None:
+        if role in self or role in self.denied or not candidates:
+            return
+        if len(candidates) > 1:
+            choices = " or ".join(options(**{role: self._headings[k]}) for k in candidates[:4])
+            raise InputError(f"More than one column could be `{role}`. Pass {choices}.")
+        self.columns[role] = candidates[0]
+
+    def _tallies(self) -> None:
+        """Failures counted in one column, beside the units tested or the survivors in another."""
+        stated = self._has("status", "censored") or self._exact("status") or "status" in self.denied
+        if stated or any(is_worded(self._cells.codes(k)) for k in self._meaning("status")):
+            return
+        if not (self._has(*_TIMED) or self._numeric("time", "upper", "end")):
+            self._wide()
+        if self.readouts:
+            return
+        timed = [
+            k
+            for k in self._numeric("time", "upper", "end")
+            if not self._meanings[k] & {"failures", "removed", "passed"}
+        ]
+        if not (self._has(*_TIMED) or timed):
+            lists = self._numeric("failures"), self._numeric("removed", "passed")
+            if (lists[0] or "failures" in self) and (lists[1] or "survivors" in self):
+                self._take("failures", lists[0])
+                self._take("survivors", lists[1])
+            return
+        failures = [self["failures"]] if "failures" in self else self._whole("failures")
+        failures = [k for k in failures if len(failures) == 1 or not self._cumulative(k)]
+        survivors, tested = self._whole("removed") or self._whole("passed"), self._whole("tested")
+        counts = [k for k in self._whole("count") if k not in failures]
+        if not failures or "failures" in self.denied:
+            return
+        binary = is_binary(self._cells.codes(failures[0])) and "failures" not in self.named
+        if binary and all(is_binary(self._cells.codes(k)) for k in survivors) and not tested:
+            vague = [k for k in counts if heading_key(self._headings[k]) in ("n", "units")]
+            if vague and not self._has("count", "tested", "survivors"):
+                failed, number = (self._headings[k] for k in (failures[0], vague[0]))
+                raise InputError(
+                    f"Is {failed!r} the status of all {number!r} units, or how many failed? "
+                    f"Pass {options(status=failed, count=number)} or "
+                    f"{options(failures=failed, tested=number)}."
+                )
+            if not self._has("tested", "survivors"):
+                return
+        if survivors or tested or counts or self._has("tested", "survivors", "failures"):
+            self._take("failures", failures)
+            self._take("survivors", survivors)
+            self._take("tested", tested or counts)
+
+    def _cumulative(self, column: int) -> bool:
+        return any(word.startswith("cum") for word in words_of(self._headings[column]))
+
+    def _wide(self) -> None:
+        times = {k: readout_time(self._headings[k]) for k in self.spare}
+        if found := {k: time for k, time in times.items() if time is not None}:
+            self.readouts = found
+            self._take("tested", self._whole("tested") or self._whole("count"))
+
+    def _times(self) -> None:
+        if self.readouts or (
+            "failures" in self
+            and not self._has(*_TIMED)
+            and not self._numeric("time", "upper", "end")
+        ):
+            return
+        exact = {role: self._exact(role) for role in ("time", "lower", "upper")}
+        if all(exact.values()):
+            raise InputError(
+                "There are both `time` and `lower`/`upper` columns. Name the one to use: "
+                f"{options(time='time')} or {options(lower='lower', upper='upper')}."
+            )
+        dated = self._has("start", "end")
+        if not (dated or self._has("time") or exact["time"]):
+            lower = exact["lower"] or self._numeric("lower", "last seen")
+            upper = exact["upper"] or self._numeric("upper")
+            opens = "lower" in self or bool(lower)
+            if "upper" in self or (opens and (upper or self._numeric("end"))):
+                self._take("lower", lower or self._numeric("start"))
+                self._take("upper", upper or self._numeric("end"))
+        if not (dated or "upper" in self):
+            clock = [k for k in exact["time"] if any(map(clocks.is_date, self._cells.sample(k)))]
+            self._take("time", (not clock and exact["time"]) or self._numeric("time"))
+            if "time" in self and not (exact["upper"] and exact["lower"]):
+                self._take("lower", exact["lower"] or self._numeric("last seen"))
+        if not self._has("time", "upper"):
+            self._start_and_end()
+
+    def _start_and_end(self) -> None:
+        samples = {k: self._cells.sample(k) for k in self.spare}
+        dates = [k for k, x in samples.items() if x and 2 * sum(map(clocks.is_date, x)) > len(x)]
+        if len(dates) > 1 or self._has("start", "end"):
+            self._take("start", [k for k in dates if k in self._meaning("start")] or dates[:1])
+            self._take("end", [k for k in dates if k in self.spare])
+            return
+        starts, ends = self._numeric("start"), self._numeric("end")
+        if "entry" in self:
+            self._take("time", ends)
+        elif ends and (starts or "lower" in self):
+            self._take("lower", starts)
+            self._take("upper", ends)
+
+    def _status(self) -> None:
+        if self._has("status", "censored", "failures") or self.readouts or "status" in self.denied:
+            return
+        codes = {k: self._cells.codes(k) for k in self.spare}
+        for role in ("status", "censored"):
+            self._take(role, self._exact(role))
+            # Beside named intervals, such a column may be about something else.
+            if role in self and "upper" in self.named:
+                known = codes[self[role]]
+                if not (is_binary(known) or any(map(is_status_word, known))):
+                    del self.columns[role]
+        if self._has("status", "censored"):
+            return
+        headed = [k for k in self._meaning("status", "failures", "removed", "passed") if codes[k]]
+        worded = [k for k in self.spare if is_worded(codes[k])]
+        self._take(
+            "status",
+            [k for k in headed if all(map(is_status_word, codes[k]))]
+            or worded
+            or [k for k in headed if is_binary(codes[k])][
+                : 1 if self._complementary(headed) else None
+            ]
+            or [k for k in self._meaning("status") if 0 < len(codes[k]) < 6],
+        )
+
+    def _complementary(self, columns: list[int]) -> bool:
+        if len(columns) != 2 or not all(is_binary(self._cells.codes(k)) for k in columns):
+            return False
+        return all(map(str.__ne__, *map(self._cells.words, columns)))
+
+    def _count(self) -> None:
+        if self._has("failures") or self.readouts:
+            return
+        self._take("count", self._exact("count"))
+        if "count" in self or "count" in self.denied:
+            return
+        candidates = [k for k in self._numeric("count") if self._cells.sample(k)]
+        for k in candidates:
+            values, heading = self._cells.whole(k), self._headings[k]
+            physical = heading_key(heading) in ("weight", "frequency", "freq", "n", "units", "wt")
+            if values is None or (
+                physical and (looks_like_levels(values) or looks_like_row_numbers(values))
+            ):
+                raise InputError(
+                    f"Is the column {heading!r} each row's count? If so, pass "
+                    f"{options(count=heading)}. If not, pass {options(count=False)}."
+                )
+        self._take("count", candidates)
+
+    def _check(self) -> None:
+        found = f"The columns are: {', '.join(map(repr, filter(None, self._headings[:30])))}."
+        layouts = (
+            *({"time"}, {"time", "lower"}, {"lower", "upper"}, {"start", "end"}),
+            *([set()] if self.readouts or {"failures", "survivors"} <= {*self.columns} else []),
+        )
+        if (timed := {*_TIMED} & {*self.columns}) not in layouts:
+            if len(timed) > 1:
+                raise InputError(f"The options {sorted(timed)} do not go together. {found}")
+            raise InputError(
+                f"There is no `time` column, and no `lower` and `upper`. {found} Name yours with "
+                "the option `time` (--time HEADING), or `lower` and `upper`."
+            )
+        if ("failures" in self) != self._has("tested", "survivors") and not self.readouts:
+            raise InputError(
+                "Counts of `failures` need a column of the units `tested` or of the `survivors`, "
+                f"and those need `failures`. {found}"
+            )
+        if (self.readouts or "failures" in self) and self._has("status", "censored", "count"):
+            raise InputError("Counts of failures take no `status`, `censored` or `count` column.")
+        stated = self._has("status", "censored", "failures", "upper") or "status" in self.denied
+        if not (stated or self.readouts or self._marked()):
+            raise self._without_status(found)
+        if "entry" not in self and "entry" not in self.denied:
+            for k in self._numeric("truncation"):
+                if "right" not in words_of(heading := self._headings[k]):
+                    raise InputError(
+                        f"Is the column {heading!r} each row's entry, the age when observation "
+                        f"began? If so, pass {options(entry=heading)}. If not, as for right "
+                        f"truncation, which cannot be fitted, pass {options(entry=False)}."
+                    )
+
+    def _marked(self) -> bool:
+        return "time" in self and bool(np.any(self._cells.times(self["time"]).marks != UNMARKED))
+
+    def _without_status(self, found: str) -> InputError:
+        start = f"There is no `status` or `censored` column. {found}"
+        for k in self._whole("failures"):
+            return InputError(
+                f"{start} If {self._headings[k]!r} counts failures, add a column of the units "
+                "tested or suspended. Only if no unit survived, pass "
+                f"{options(count=self._headings[k], status=False)}."
+            )
+        coded = [
+            self._headings[k]
+            for k in self.spare
+            if 0 < len(self._cells.distinct(k) or ()) < 6
+            and "stress" not in self._meanings[k]
+            and self._headings[k]
+        ]
+        if coded:
+            start += (
+                f" If {coded[0]!r} says which units failed, pass "
+                f"{options(status=coded[0], failed='CODE')} with its code for a failure."
+            )
+        return InputError(f"{start} Only if every unit failed, pass {options(status=False)}.")

@@ -1,0 +1,131 @@
+"""What a status column says of each row."""
+
+import enum
+import re
+from collections.abc import Collection, Sequence
+
+from jaxalt._errors import InputError
+from jaxalt._files.headings import meanings
+from jaxalt._files.kinds import MISSING
+from jaxalt._parts.account import options
+from jaxalt._parts.units import heading_key, words_of
+
+
+class State(enum.IntEnum):
+    """Still running at the row's time, failed at it, failed by it, or failed in an interval."""
+
+    RUNNING = 0
+    FAILED = 1
+    LEFT = 2
+    INTERVAL = 3
+
+
+_SPELLINGS = {
+    State.RUNNING: "s c r p rc censored censor cens suspended suspension susp survived survivor "
+    "surviving running alive right rightcensored pass passed runout ok good working unfailed "
+    "notfailed nofailure nofail removed withdrawn inservice",
+    State.FAILED: "f failed failure fail event dead exact exactfailure broken fractured uncensored",
+    State.LEFT: "l lc left leftcensored",
+    State.INTERVAL: "i ic interval intervalcensored",
+}
+_STATES = {word: state for state, words in _SPELLINGS.items() for word in words.split()}
+_TRUE, _FALSE = {"1", "true", "t", "yes", "y"}, {"0", "false", "no", "n"}
+
+
+def _state(word: str) -> State | None:
+    return _STATES.get(re.sub(r"[ _-]", "", word))
+
+
+def is_status_word(word: str) -> bool:
+    return _state(word) is not None
+
+
+def is_binary(words: Collection[str]) -> bool:
+    """Whether these are only forms of true and false."""
+    return bool(words) and {*words} <= _TRUE | _FALSE | ({"f"} if "t" in words else set())
+
+
+def is_worded(words: Collection[str]) -> bool:
+    """Whether these words say, whatever their heading, which units failed."""
+    if not words or not all(map(is_status_word, words)):
+        return False
+    # Single letters may be grades or lots, and left and right may be places.
+    if max(map(len, words)) == 1:
+        return {*words} in ({"f", "s"}, {"f", "c"}, {"f", "p"})
+    return not {*words} <= {"left", "right", "ok", "good"}
+
+
+def _true_means(heading: str, role: str, named: bool) -> State | None:
+    """What 1 or true means under this heading, if that is plain."""
+    if role == "censored":
+        return State.RUNNING
+    words, kinds = words_of(heading, brackets=True), meanings(heading)
+    if heading_key(heading) == "status":
+        return State.FAILED
+    if kinds & {"removed", "passed"}:
+        return None if named or len(words) > len(words_of(heading)) else State.RUNNING
+    if any(re.match("cens|susp|surviv|pass|runout", word) for word in words):
+        return None
+    plain = ("failures" in kinds or "status" in words) and not {"0", "1"} & {*words}
+    return State.FAILED if named or plain else None
+
+
+def _by_code(heading: str, seen: Sequence[str], codes: Collection[str]) -> dict[str, State]:
+    others = [word for word in seen if word not in codes]
+    known = [_state(word) for word in others]
+    # Beside T, an F means false.
+    if any(known) and "t" not in seen:
+        mistaken = "leaves out a word that means a failure"
+    elif len(others) == len(seen) or (len(others) > 1 and None in known):
+        mistaken = "must leave one code, for survivors"
+    else:
+        failures = {word: _state(word) or State.FAILED for word in seen if word in codes}
+        return dict.fromkeys(others, State.RUNNING) | failures
+    raise InputError(
+        f"The column {heading!r} holds {seen[:8]}. The option `failed` gave {sorted(codes)}, but "
+        f"{mistaken}."
+    )
+
+
+def translate(
+    heading: str, seen: Sequence[str], role: str, named: bool, codes: Collection[str] | None
+) -> dict[str, State | str]:
+    """The state that each word means, or else the end of a sentence that says why it has none."""
+    if blank := [word for word in seen if word in MISSING]:
+        return {blank[0]: "is missing: did this unit fail?"}
+    if codes is not None:
+        return dict(_by_code(heading, seen, codes))
+    true = _true_means(heading, role, named)
+    found: dict[str, State | str] = {}
+    for word in seen:
+        if word in _TRUE | _FALSE or (word == "f" and "t" in seen):
+            found[word] = _ask_sense(seen) if true is None else State(bool(true) == (word in _TRUE))
+        else:
+            state = _state(word)
+            found[word] = _ask_code(seen) if state is None else state
+    return found
+
+
+def _ask_sense(seen: Sequence[str]) -> str:
+    yes = next((word for word in seen if word in _TRUE), "1")
+    no = next((word for word in seen if word not in _TRUE), "0")
+    return (
+        "could mean a failure or a survivor, since programs differ under such a heading. If "
+        f"{yes} is a survivor, as in JMP, pass {options(failed=no)}. If {yes} is a failure, pass "
+        f"{options(failed=yes)}."
+    )
+
+
+def _ask_code(seen: Sequence[str]) -> str:
+    start = f"is not a known status, and the column holds {seen[:8]}."
+    unclear = [word for word in seen if _state(word) != State.RUNNING]
+    words = "If some code means failed before that time, or in an interval, write Left or Interval."
+    if len(seen) > 2 and all(word.lstrip("-").isdigit() for word in seen):
+        return (
+            f"{start} Replace the codes by Failed, Right, Left or Interval. If all but one are "
+            "modes of failure at exact times, give each of those with the option `failed`."
+        )
+    return (
+        f"{start} Give each code that means a failure at that time with the option `failed`, as in "
+        f"{options(failed=unclear[0])} if that is one. {words}"
+    )

@@ -1,0 +1,104 @@
+"""What a fit made of its data: each column's part, and the units and failures at each level."""
+
+import dataclasses
+
+import numpy as np
+
+from jaxalt._display.report import Section
+from jaxalt._display.tables import Table
+from jaxalt._errors import InputError
+from jaxalt._fitting.levels import levels_of
+from jaxalt._model.model import Model
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.account import Account
+from jaxalt._parts.data import Data
+
+_MOST_LEVELS = 40
+
+
+def _stress_headings(model: Model, data: Data) -> list[str]:
+    stresses = model._acceleration.stresses
+    return [data._heading(name) for name in stresses if name not in data._profiled(stresses)]
+
+
+def unused_columns(model: Model, data: Data) -> list[str]:
+    """The columns, and the stresses of profiles, that the model does not read."""
+    profiled = (name for p in data._profiles[:1] for name in p.levels)
+    return [
+        *(name for name in data.columns if name not in _stress_headings(model, data)),
+        *(name for name in profiled if name not in model._acceleration.stresses),
+    ]
+
+
+def require_answers(model: Model, data: Data) -> None:
+    """Refuse data with an unused column that could change what the rows mean."""
+    questions = data._origin.account.questions if data._origin.account else {}
+    for name in unused_columns(model, data):
+        if name in questions:
+            raise InputError(questions[name])
+
+
+def _tally(data: Data, rows: Array) -> dict[str, int]:
+    kinds = {
+        "exact": data.lower == data.upper,
+        "left-censored": (data.lower == 0) & (data.upper < np.inf),
+        "in an interval": (data.lower > 0) & (data.lower < data.upper) & (data.upper < np.inf),
+    }
+    count = data.count * rows
+    row = {"units": int(count.sum()), "failures": int(count @ data.status)}
+    if data._has_intervals:
+        row |= {name: int(count @ own) for name, own in kinds.items() if own.any()}
+    return row | {"survivors": row["units"] - row["failures"]}
+
+
+def level_table(model: Model, data: Data) -> Table:
+    """The units and failures at each level, or in all if the levels are too many."""
+    levels = levels_of(data, model._acceleration.stresses) if model.acceleration else None
+    if levels is None or len(levels.values) > _MOST_LEVELS:
+        return Table([_tally(data, True)])
+    places = range(len(levels.values))
+    if levels.constant:
+        tallies = [_tally(data, levels.index[0] == k) for k in places]
+    else:
+        reached = [int(data.count @ (levels.index == k).any(axis=0)) for k in places]
+        name = "failures that may be here" if data._has_intervals else "failures"
+        tallies = [
+            {"units that reached it": reached[k], name: int(levels.failures[k])} for k in places
+        ]
+    return Table(
+        [
+            {name + " (stress)" * (name in tally): x for name, x in levels.at(k).items()} | tally
+            for k, tally in enumerate(tallies)
+        ],
+        digits=6,
+    )
+
+
+def reading_lines(model: Model, data: Data) -> list[str]:
+    """Sentences on the part that each column played."""
+    account, lines = data._origin.account, []
+    if account:
+        stresses = dict.fromkeys(_stress_headings(model, data), "a stress")
+        parts = ", ".join(f"{k!r} as {part}" for k, part in {**account.roles, **stresses}.items())
+        unit = f" Time is in {account.time_unit}." if account.time_unit else ""
+        lines += [f"Read from {account.source}: {parts}.{unit}", *account.remarks]
+    if unused := unused_columns(model, data):
+        lines.append(f"Unused: {', '.join(map(repr, unused))}.")
+    return lines
+
+
+def sections(model: Model, data: Data) -> list[Section]:
+    """How the data were read, for a person."""
+    table = level_table(model, data)
+    news = len(table.rows) > 1 or data._has_intervals
+    return ["\n".join(reading_lines(model, data)), *([table] if news else [])]
+
+
+def facts(model: Model, data: Data) -> dict[str, object]:
+    """How the data were read, for a program."""
+    account = dataclasses.asdict(data._origin.account or Account())
+    return {name: account[name] for name in ("source", "roles", "time_unit", "remarks")} | {
+        "stresses": _stress_headings(model, data),
+        "unused": unused_columns(model, data),
+        "levels": level_table(model, data).rows,
+    }

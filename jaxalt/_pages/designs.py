@@ -1,0 +1,41 @@
+"""The report of a plan."""
+
+import functools
+from collections.abc import Sequence
+
+from jaxalt import plot
+from jaxalt._display.report import Report
+from jaxalt._model.wording import equations
+from jaxalt._pages.page import Page
+from jaxalt.design._result import Design
+from jaxalt.design._sensitivity import Sensitivity
+
+
+def design_page(design: Design, title: str | None, extras: Sequence[Report] = ()) -> Page:
+    """The page for a design, with any sensitivity table or check by simulation."""
+    page, model = Page(title or "Life test plan"), design._search.model
+    heading, _, *details = design._sections()
+    page.warnings += design.warnings
+    page.heading("Plan")
+    page.add([heading, *details])
+    page.heading("Planning values")
+    for theta in design._thetas[:10]:
+        page.verbatim(equations(model, model._named(theta.tolist()), None))
+    page.add(
+        [f"These are the first 10 of {len(design._thetas)} sets."] * (len(design._thetas) > 10)
+    )
+    if design._axes:
+        page.heading("The cost of departing from it")
+    for name in design._axes:
+        page.plot(
+            f"plot of the criterion against {name}", functools.partial(plot.criterion, design, name)
+        )
+    for extra in extras:
+        page.heading("Sensitivity" if isinstance(extra, Sensitivity) else "Check by simulation")
+        page.add(extra._sections())
+        if isinstance(extra, Sensitivity):
+            page.warnings += extra._notes
+            page.plot(
+                "plot of efficiency", functools.partial(plot.sensitivity, extra, "efficiency")
+            )
+    return page

@@ -1,0 +1,110 @@
+"""Planning values from what an engineer knows of life."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxalt._engine.delta import linked_gradient
+from jaxalt._errors import InputError, expect, unknown
+from jaxalt._model.labels import label_of
+from jaxalt._model.model import Model, require_life_model
+from jaxalt._model.queries import Query, scalar_query
+from jaxalt._model.targets import Chance, Quantile, Target
+from jaxalt._numerics.compiling import kernel
+from jaxalt._numerics.links import FAILURE
+from jaxalt._numerics.precision import Array, float64, scalar
+
+_gradient = kernel(static=1)(linked_gradient)
+
+
+def _equation(model: Model, point: object) -> tuple[Query, float]:
+    """A known point as a query and its value on the link's scale."""
+    if not isinstance(point, list | tuple) or len(point) != 2:
+        raise InputError(
+            "Each known point is a target and its value, as in "
+            f"(ja.Quantile(0.5, at={{...}}), 1000); got {point!r}."
+        )
+    target, query = point[0], scalar_query(model, point[0])
+    query.link.check(f"The value of {label_of(target)}", value := scalar("A known value", point[1]))
+    z = float(query.link.linked(value))
+    if isinstance(target, Chance) and target.given is None and target.t > 0 and z < 3:
+        # As a quantile it is linear in the intercept and slopes, and so is solved from any start.
+        return scalar_query(model, Quantile(FAILURE.natural(z), target.at)), float(np.log(target.t))
+    return query, z
+
+
+@float64
+def planning_values(
+    model: Model, known: Sequence[tuple[Target, float]], params: Mapping[str, float] | None = None
+) -> dict[str, float]:
+    """The parameters under which some targets have their known values.
+
+    Args:
+        model: The model to plan with.
+        known: Pairs of a target and its value, one for each parameter that `params` leaves out:
+            `[(ja.FailureProbability(183, at={"temp_C": 120}), 0.9)]`.
+        params: Parameters that are known as they stand, such as the shape or an activation energy.
+    """
+    model = require_life_model("Finding planning values", model)
+    expect("known", known, (list, tuple), "a list of pairs of a target and its value")
+    expect("params", params, (Mapping, type(None)), 'a dict such as {"shape": 2}')
+    for name in (params := params or {}):
+        if name not in (*model.parameters, *model.fixed):
+            raise unknown("parameter", name, model.parameters)
+    sought = [name for name in model.parameters if name not in params]
+    if len(known) != len(sought) or not sought:
+        raise InputError(
+            f"{len(known)} known point(s) cannot set {len(sought)} parameter(s): "
+            f"{', '.join(sought) or 'none'}. Give one point for each that params leaves out."
+        )
+    equations, links = (
+        [_equation(model, point) for point in known],
+        [model._links[k] for k in sought],
+    )
+    places = [model.parameters.index(name) for name in sought]
+
+    def values(x: Array) -> dict[str, float]:
+        own = dict(
+            zip(
+                sought,
+                (float(link.natural(z)) for link, z in zip(links, x, strict=True)),
+                strict=True,
+            )
+        )
+        return {name: own[name] if name in own else params[name] for name in model.parameters}
+
+    def gaps(x: Array) -> tuple[Array, Array]:
+        theta = np.array(model._vector({**params, **values(x)}))
+        found = [_gradient(model, query, theta) for query, _ in equations]
+        stretch = [link.stretch(z) for link, z in zip(links, x, strict=True)]
+        misses = [z[0] - wanted for (z, _), (_, wanted) in zip(found, equations, strict=True)]
+        return np.array(misses), np.array([gradient[0, places] for _, gradient in found]) * stretch
+
+    starts = {**dict.fromkeys(sought, 1.0), **model.family._start}
+    x = np.array(
+        [
+            0.0 if link.is_real else link.linked(starts[k])
+            for k, link in zip(sought, links, strict=True)
+        ]
+    )
+    curved = np.array([model._roles()[place] == "shape" for place in places])
+    with np.errstate(all="ignore"):
+        for _ in range(200):
+            misses, jacobian = gaps(x)
+            if (
+                not np.isfinite(jacobian).all()
+                or not np.isfinite(misses).all()
+                or np.abs(x[curved]).max(initial=0) > 30
+            ):
+                break
+            sizes = np.abs(jacobian).max(axis=0) + 1e-300
+            step, _, rank, _ = np.linalg.lstsq(jacobian / sizes, -misses, 1e-10)
+            if np.abs(misses).max() < 1e-11:
+                if rank < len(x):
+                    break
+                return values(x)
+            x = x + step / sizes / max(1.0, np.abs((step / sizes)[curved]).max(initial=0))
+    raise InputError(
+        f"The known points do not determine {', '.join(sought)}, or no values meet them all. A "
+        "slope needs points at two levels of its stress. A shape needs two different shares failed."
+    )

@@ -1,0 +1,85 @@
+"""The data as series of points, one for each stress level, for the plots that compare levels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxalt._display.tables import show, show_levels
+from jaxalt._fitting.levels import levels_of
+from jaxalt._fitting.nonparametric import product_limit
+from jaxalt._fitting.result import Fit
+from jaxalt._model.wording import is_energy
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.data import Data
+from jaxalt.plot._axes import literal
+
+_MARKERS = "os^Dvp<>hP"
+_MOST_LEVELS, _MOST_POINTS = 20, 2000
+
+
+class Series(NamedTuple):
+    """The rows at one level, and how to draw them."""
+
+    at: dict[str, float] | None
+    rows: Array
+    colour: str
+    marker: str
+
+    def draw(self, ax: Any, data: Data, x: Array, y: Array) -> dict[str, str]:
+        """Draw points, and return the legend's text for their label."""
+        count, name = data.count[self.rows], show_levels(self.at or {}) or "data"
+        label = literal(name + ("" if len(x) else " (no failures)"))
+        style = {"color": self.colour, "markersize": 5, "fillstyle": "none"}
+        ax.plot(x, y, self.marker, label=label, **style)
+        failed = count @ data.status[self.rows]
+        return {label: literal(f"{name}: {failed:.0f} of {count.sum():.0f} failed")}
+
+
+def by_level(data: Data, stresses: tuple[str, ...]) -> list[Series]:
+    """A series for each constant level, or none if stress changed or took many values.
+
+    Under several stresses, colour follows the first and the marker the rest.
+    """
+    levels = levels_of(data, stresses)
+    if not (levels and levels.constant and len(levels.values) <= _MOST_LEVELS):
+        return []
+    colours = markers = np.arange(len(levels.values))
+    if len(stresses) > 1:
+        colours, markers = (
+            np.unique(part, axis=0, return_inverse=True)[1].ravel()
+            for part in (levels.values[:, :1], levels.values[:, 1:])
+        )
+    return [
+        Series(levels.at(k), levels.index[0] == k, f"C{c % 10}", _MARKERS[(m + c // 10) % 10])
+        for k, (c, m) in enumerate(zip(colours, markers, strict=True))
+    ]
+
+
+def whole(data: Data, at: dict[str, float] | None) -> list[Series]:
+    """All the rows as one series."""
+    return [Series(at, data.count > 0, "C0", "o")]
+
+
+def positions(times: Array, count: Array, entry_hazard: Array) -> tuple[Array, Array]:
+    """Plotting positions from (entry, lower, upper): mid-jump at exact failures."""
+    entry, lower, upper = times
+    time, failed = product_limit(lower, upper, count, entry)
+    exact = np.isin(time, upper[lower == upper])
+    failed = np.where(exact, (failed + np.r_[0, failed[:-1]]) / 2, failed)
+    # The data cannot say how many failed before the first entry, so the model does.
+    failed = 1 - (1 - failed) * np.exp(-entry_hazard.min())
+    shown = np.flatnonzero((failed > 1e-8) & (failed < 1 - 1e-8))
+    if len(shown) > _MOST_POINTS:
+        ranks = np.geomspace(1, len(shown), _MOST_POINTS // 2).astype(int)
+        shown = shown[np.union1d(ranks - 1, len(shown) - ranks)]
+    return time[shown], failed[shown]
+
+
+def estimates_key(fit: Fit) -> str:
+    """The estimates, to head a legend."""
+    values = {**fit.params, **fit.model.fixed}
+    return "\n".join(
+        f"{name} = {show(value, 4)}{' eV' * is_energy(fit.model, name)}"
+        + " (fixed)" * (name not in fit.params)
+        for name, value in values.items()
+    )

@@ -1,0 +1,387 @@
+"""Files as engineers have them. Each gives its right units, or a question whose answer does."""
+
+import datetime
+import io
+import shlex
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxalt as ja
+from jaxalt._cli.main import main
+
+INF = np.inf
+WEIBULL = ja.Model("weibull")
+PLAIN = {(10, 10): 1, (20, 20): 1, (30, INF): 1}
+READOUTS = {(0, 168): 1, (168, 500): 2, (500, 1000): 4, (1000, INF): 70}
+RELIASOFT = (
+    "Number in Group,Last Inspected (Hr),State F/S,Time to State|"
+    "2,0,F,100|3,100,F,200|4,200,F,400|11,200,S,400"
+)
+
+
+def read(text, **options):
+    """`|` separates rows."""
+    return ja.read(io.StringIO(text.replace("|", "\n")), **options)
+
+
+def units(data):
+    found = {}
+    for lower, upper, count in zip(data.lower, data.upper, data.count, strict=True):
+        found[lower, upper] = found.get((lower, upper), 0) + count
+    return found
+
+
+def workbook(tmp_path, *rows, merge=()):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cells in merge:
+        book.active.merge_cells(cells)
+    book.save(path := tmp_path / "test.xlsx")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "wanted"),
+    [
+        (
+            "lower,upper,event,count|1,1,Left,4|1,2,Interval,5|2,3,Interval,2|3,3,Right,95",
+            {},
+            (37.99745, 0.8700805),
+        ),
+        *(
+            (
+                "time,status,count|10,Left,4|10,Right,49|26,Left,9|26,Right,30|42,Left,21|42,Right,19",
+                options,
+                (52.27622, 1.642190),
+            )
+            for options in ({}, {"failed": "Left"})
+        ),
+        *(
+            (f"time,status,{heading}|10,1,1|20,1,2|30,0,20", {}, (98.54363, 1.643804))
+            for heading in (
+                "n_events",
+                "Number in Group",
+                "Number in State",
+                "Count (units)",
+                "No. of units",
+            )
+        ),
+        *(
+            (RELIASOFT, options, (612.7036, 1.188656))
+            for options in (
+                {},
+                {"lower": "Last Inspected (Hr)", "upper": "Time to State"},
+                {"lower": "Last Inspected", "time": "Time to State"},
+                {"time": "Time to State", "status": "State F/S"},
+            )
+        ),
+    ],
+)
+def test_fits_that_agree_with_survreg(text, options, wanted):
+    assert [*ja.fit(WEIBULL, read(text, **options)).params.values()] == pytest.approx(
+        wanted, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("Time (h),Result|10,Fail|20,Fail|30,Pass", PLAIN),
+        ("Hours,Status|10,Failed|20,Failed|30,RunOut", PLAIN),
+        ("Unit,Cycles to failure,Whatever|a,10,F|b,20,F|c,30,S", PLAIN),
+        ("State F or S,Time to F or S (hr),Subset ID|F,10,|F,20,|S,30,", PLAIN),
+        ("hours,suspended|10,0|20,0|30,1", PLAIN),
+        ("hours,failed,censored|10,1,0|20,1,0|30,0,1", PLAIN),
+        ("life|10|20|>30", PLAIN),
+        ("time,status|10,1|20,1|30+,0", PLAIN),
+        ("time|10 h|20 h|> 30 h", PLAIN),
+        ("time|<10|10-20|30+", {(0, 10): 1, (10, 20): 1, (30, INF): 1}),
+        ("time,status,temp|h,,°C|10,1,85|20,1,85|30,0,85", PLAIN),
+        ("Oven 3|Start date,2024-01-01,End date,2024-02-01||time,status|10,1|20,1|30,0", PLAIN),
+        ("time,status|10,1|20,1|30,0||Note: oven 3, shelf 2, was opened|* see log", PLAIN),
+        ("Failures,Suspensions|10,30|20,", PLAIN),
+        ("time,failures,suspensions|10,1,0|20,1,|30,0,1", PLAIN),
+        ("time,failures,survivors|10,1,0|20,2,0|30,0,5", {(10, 10): 1, (20, 20): 2, (30, INF): 5}),
+        ("Start,End,Frequency|*,168,1|168,500,2|500,1000,4|1000,*,70", READOUTS),
+        (
+            "Hours Lower,Hours Upper,Status,Weight|0,168,Left,1|168,500,Interval,2|"
+            "500,1000,Interval,4|1000,1000,Right,70",
+            READOUTS,
+        ),
+        ("lower,upper,n|0,168,1|168,500,2|500,1000,4|,>1000,70", READOUTS),
+        ("hours,tested,failed|168,77,1|500,76,2|1000,74,4", READOUTS),
+        ("hours,tested,cumulative failures|168,77,1|500,77,3|1000,77,7", READOUTS),
+        ("Readout (h),Pass,Fail|168,76,1|500,74,2|1000,70,4", READOUTS),
+        ("from,to,failures,suspended|0,168,1,0|168,500,2,0|500,1000,4,70", READOUTS),
+        ("Lot,168 h,500 h,1000 h|A,1/77,2/76,4/74", READOUTS),
+        ("temp,n,168,500|85,20,3,1", {(0, 168): 3, (168, 500): 1, (500, INF): 16}),
+        (
+            "Unit,168h,500h|a,Pass,Fail|b,Pass,Pass|c,Fail,|d,Pass,",
+            {(168, 500): 1, (500, INF): 1, (0, 168): 1, (168, INF): 1},
+        ),
+        (
+            "temp,time,tested,failed|85,10,9,2|125,20,9,7",
+            {(0, 10): 2, (10, INF): 7, (0, 20): 7, (20, INF): 2},
+        ),
+        ("time,tested,failed|10,9,6|20,9,5", {(0, 10): 6, (10, INF): 3, (0, 20): 5, (20, INF): 4}),
+        (
+            "start,end,status|2024-01-01 00:00,2024-01-01 10:00,F|"
+            "2024-02-28 10:00,2024-02-29 16:00,S",
+            {(10, 10): 1, (30, INF): 1},
+        ),
+        ("In,Out,status|13/01/2024,01/02/2024,1", {(456, 456): 1}),
+        ("time,status|100:30:00,1", {(100.5, 100.5): 1}),
+        ('time,note,status|10,"cracked, see\nphoto, p. 3, left",1|20,,1|30,,0', PLAIN),
+    ],
+)
+def test_layouts_that_need_no_option(text, wanted):
+    assert units(read(text)) == wanted
+
+
+@pytest.mark.parametrize(
+    ("text", "answer", "wanted"),
+    [
+        ("Time,Censor|10,0|20,0|30,1", "--failed 0", PLAIN),
+        ("time,cens|10,1|20,1|30,0", "--failed 1", PLAIN),
+        ("unit,time,status|A,10,1|B,20,1|C,30,0|Total,60,1", "--skip 5", PLAIN),
+        ("unit,time,status|A,10,1|B,20,1|C,30,0|Razem,60,1", "--skip 5", PLAIN),
+        (
+            "time,status,Anzahl|10,1,1|20,1,2|30,0,20",
+            "--count Anzahl",
+            {(10, 10): 1, (20, 20): 2, (30, INF): 20},
+        ),
+        ("time,status,k|10,1,7|20,1,2|30,0,4", "--unused k", PLAIN),
+        ("lower,upper,d|10,10,1|20,20,1|30,30,0", "--status d", PLAIN),
+        ("hours,days,status|10,1,1|20,1,1|30,2,0", "--time hours", PLAIN),
+        ("start,stop,event|1,10,1|2,20,1|3,30,0", "--entry start --time stop", PLAIN),
+        ("hours,tested,failed|168,77,1|500,77,2|1000,77,4", "--readouts new", READOUTS),
+        ("temp,n,168,500,1000|85,77,1,3,7", "--readouts cumulative", READOUTS),
+        (
+            "time,result|5,Fail|5,Pass|9,Fail|9,Pass",
+            "--readouts separate",
+            {(0, 5): 1, (5, INF): 1, (0, 9): 1, (9, INF): 1},
+        ),
+        (
+            "time,failed,n|10,1,3|20,1,2|30,0,1",
+            "--status failed --count n",
+            {(10, 10): 3, (20, 20): 2, (30, INF): 1},
+        ),
+        (
+            "start,end,status|01/02/2024,03/02/2024,1|01/02/2024,04/02/2024,1",
+            "--dates dmy",
+            {(48, 48): 1, (72, 72): 1},
+        ),
+    ],
+)
+def test_a_question_has_an_answer_that_can_be_pasted(text, answer, wanted, tmp_path, capsys):
+    (path := tmp_path / "test.csv").write_text(text.replace("|", "\n"))
+    command = ["fit", str(path), "--family", "exponential", "--save", str(tmp_path / "fit.json")]
+    assert main(command) == 2
+    assert f"({answer})" in capsys.readouterr().err
+    assert main([*command, *shlex.split(answer)]) == 0
+    data = ja.load(tmp_path / "fit.json").data
+    assert units(data) == wanted
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("time,Censor|1,1|2,0", {"status": "Censor"}, "failure or a survivor"),
+        ("lower,upper|1,2|0,n/a", {}, "missing.*row 3"),
+        ('time,lot,status|10,A,1|20,",1|30,",0|40,B,1', {}, "quotation mark in row 3"),
+        ("time,status|10,Interval", {}, "no `lower` column"),
+        ("time,status|10,Left|20,Failed|30,Right", {"failed": "Failed"}, "leaves out"),
+        ("time,status|10,0|20,1|30,2", {}, "Replace the codes"),
+        ("lower,upper,status|10,20,S", {}, "a survivor"),
+        ("time,status|10 h,1|2 days,1", {}, "not a number in hours"),
+        ("time,status|10k,1|20k,1", {}, "in full"),
+        ("time,status|>10,1", {}, "contradicts"),
+        ("time,failures|10,2|20,3", {}, "Only if no unit survived"),
+        ("time,tested,failed|10,5,6", {}, "do not add up"),
+        ("Unit,168h,500h|a,Fail,Pass", {}, "follows a failure"),
+        ("85,125|10,20|30,40", {}, "tested"),
+        ("5,1|time,status|10,1", {}, "Row 1 looks like data"),
+        ("start,end,status|2024-01-01,,S|2024-01-01,2024-01-02,F", {}, "last seen"),
+        ("time,status|1,1", {"sheet": "a"}, "no use"),
+        ("time,status,p|1,1,a", {"profile": "p"}, "no use"),
+        ("time|1", {"status": False, "failed": "x"}, "no use"),
+        ("time,status|1,1", {"readouts": "new"}, "no use"),
+        ("time,status|1,1", {"dates": "dmy"}, "no use"),
+        ("time,status|1,1", {"skip": 7}, "no row"),
+        ("time (h),status|1,1", {"unit": "days"}, "in hours"),
+        ("a,b,c|1,1,1", {"time": "a", "lower": "b", "upper": "c"}, "do not go together"),
+    ],
+)
+def test_refusals(text, options, words):
+    with pytest.raises(ja.InputError, match=words):
+        read(text, **options)
+
+
+def test_stresses_with_units_and_on_first_rows_only():
+    data = read("Temp [°C],RH,time,status|85,85%,10,1|,85%,20,1|,85%,30,0|125,60%,5,1|,60%,6,1")
+    assert data._stress_column("temp_C").tolist() == [85, 85, 85, 125, 125]
+    assert data._stress_column("RH").tolist() == [85, 85, 85, 60, 60]
+    assert read("temp,time,status|85C,1,1")._unit("temp") == "°C"
+
+
+def test_readouts_are_grouped_by_stress_and_not_by_remarks():
+    data = read("x,time,tested,failed,share|1,5,9,1,0.1|1,8,8,1,0.2|2,5,9,3,0.3|2,8,6,0,0.3")
+    assert (data.n, data.failures) == (18, 5)
+    with pytest.raises(ja.InputError, match="no constant stress"):
+        data._stress_column("share")
+
+
+def test_a_fit_says_how_the_file_was_read(tmp_path):
+    rows = "|".join(f"{10 * k + 7},{k % 3 > 0:d},{85 + 40 * (k > 3)},{900 + k}" for k in range(8))
+    fit = ja.fit(WEIBULL, read(f"Hours,Status,temp,right truncation|{rows}"))
+    fit.save(tmp_path / "fit.json")
+    for each in (fit, ja.load(tmp_path / "fit.json")):
+        assert "'Hours' as the time, 'Status' as the status (failed: 1)" in str(each)
+        assert "Unused: 'right truncation', 'temp'." in str(each)
+
+
+@pytest.mark.parametrize(
+    ("heading", "law", "times", "words"),
+    [
+        ("temp", "arrhenius_kelvin", (9, 12, 3, 5), "below freezing"),
+        ("temp (F)", "arrhenius_celsius", (9, 12, 3, 5), "in fahrenheit"),
+        ("temp", "arrhenius_celsius", (3, 5, 9, 12), "Life grows"),
+    ],
+)
+def test_implausible_temperatures(heading, law, times, words):
+    rows = "|".join(f"{t},1,{x}" for t, x in zip(times, (85, 85, 125, 125), strict=True))
+    with pytest.warns(UserWarning, match=words):
+        ja.fit(
+            ja.Model("weibull", ja.LifeStress({"temp": law})), read(f"time,status,{heading}|{rows}")
+        )
+
+
+def test_merged_cells_two_header_rows_and_durations(tmp_path):
+    rows = [["lower", "upper"], [0, 500], [100, None], [200, None], [500, None]]
+    assert ja.read(workbook(tmp_path, *rows, merge=["B2:B4"])).failures == 3
+    rows = [["time", "status", "Stress"], [None, None, "temp", "volts"], [9, 1, 85, 5]]
+    data = ja.read(workbook(tmp_path, *rows, merge=["A1:A2", "B1:B2", "C1:D1"]))
+    assert {k: x.tolist() for k, x in data.columns.items()} == {"temp": [85], "volts": [5]}
+    rows = [["time", "status"], [datetime.timedelta(hours=100.5), 1], [datetime.time(12), 0]]
+    assert ja.read(workbook(tmp_path, *rows)).time.tolist() == [100.5, 12]
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"), [("=A3+1", r"formula without a value: =A3\+1"), ("#N/A", "#N/A")]
+)
+def test_a_cell_without_a_value_is_no_survivor(tmp_path, cell, words):
+    with pytest.raises(ja.InputError, match=f"row 3, column 'upper'.*{words}"):
+        ja.read(workbook(tmp_path, ["lower", "upper"], [0, 5], [5, cell], [9, 12]))
+
+
+def test_hidden_sheets_and_far_cells(tmp_path):
+    book = openpyxl.Workbook()
+    for page, rows in (
+        (book.active, [["time", "status"], [1, 1]]),
+        (book.create_sheet("new"), [["Hours", "Result"], [7, "Fail"]]),
+    ):
+        for row in rows:
+            page.append(row)
+    book.active.sheet_state, book.active = "hidden", 1
+    book.save(path := tmp_path / "test.xlsx")
+    assert [ja.read(path, sheet=name).time[0] for name in (None, "Sheet")] == [7, 1]
+    book["new"]["XFD1048576"] = "x"
+    book.save(path)
+    with pytest.raises(ja.InputError, match="far outside"):
+        ja.read(path)
+
+
+def test_old_and_open_workbooks(tmp_path):
+    import xlwt
+    from odf.opendocument import load
+    from odf.table import TableCell
+
+    page = (book := xlwt.Workbook()).add_sheet("d")
+    for (row, column), cell in np.ndenumerate(np.array([["lower", "upper"], [1, 2]], object)):
+        page.write(row, column, cell)
+    book.save(path := tmp_path / "test.xls")
+    assert units(ja.read(path)) == {(1, 2): 1}
+    page.write(2, 0, 3)
+    page.row(2).set_cell_error(1, "#DIV/0!")
+    book.save(path)
+    with pytest.raises(ja.InputError, match="DIV/0"):
+        ja.read(path)
+    pd.DataFrame({"lower": [0, 1], "upper": [5, None]}).to_excel(
+        path := tmp_path / "t.ods", engine="odf", index=False
+    )
+    assert ja.read(path).failures == 1
+    document = load(path)
+    document.getElementsByType(TableCell)[3].setAttribute("numberrowsspanned", 2)
+    document.save(path)
+    assert ja.read(path).failures == 2
+
+
+def test_frames_with_durations():
+    hours = np.array([1, 36], "timedelta64[h]").astype("timedelta64[ns]")
+    table = {"time": hours, "status": [1, 0]}
+    for frame in (table, pd.DataFrame(table), pl.DataFrame(table).lazy()):
+        assert ja.read(frame).time.tolist() == [1, 36]
+    assert ja.read(table, unit="days").time[1] == 1.5
+    with pytest.raises(ja.InputError, match="give durations a unit"):
+        ja.Data(hours, 1)
+
+
+@given(st.lists(st.integers(0, 9), min_size=2, max_size=5), st.integers(0, 9))
+def test_every_way_to_write_readouts_gives_the_same_units(failed, left):
+    times, n, total = 100 * np.arange(1, len(failed) + 1), sum(failed) + left + 1, np.cumsum(failed)
+    wanted = {(t - 100, t): k for t, k in zip(times, failed, strict=True) if k}
+    for columns, meaning in (
+        ({"time": times, "tested": n - total + failed, "failed": failed}, "new"),
+        ({"time": times, "tested": n + 0 * times, "failed": total}, "cumulative"),
+        ({"time": times, "passed": n - total, "failures": failed}, "new"),
+        ({"n": [n], **{f"{t} h": [k] for t, k in zip(times, failed, strict=True)}}, "new"),
+    ):
+        options = {"failures": "failures", "survivors": "passed"} if "passed" in columns else {}
+        found = ja.read(columns, readouts=meaning, **options)
+        assert units(found) == wanted | {(times[-1], INF): left + 1}
+
+
+@given(
+    st.lists(
+        st.lists(
+            st.sampled_from(
+                [
+                    "",
+                    "1",
+                    "0",
+                    "7",
+                    "2.5",
+                    "F",
+                    "S",
+                    "x",
+                    ">3",
+                    "time",
+                    "status",
+                    "n",
+                    "upper",
+                    "lower",
+                    "failed",
+                    "168",
+                    "2024-01-01",
+                    "h",
+                ]
+            ),
+            max_size=4,
+        ),
+        max_size=5,
+    )
+)
+def test_no_table_gives_a_traceback(rows):
+    try:
+        data = read("|".join(map(",".join, rows)))
+    except ja.InputError as error:
+        assert len(str(error)) > 10  # noqa: PT017
+    else:
+        assert data.n > 0
