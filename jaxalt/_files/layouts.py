@@ -125,7 +125,8 @@ def from_intervals(cells: Cells, roles: Roles, states: Array | None) -> tuple[Ar
     cells.refuse(roles["lower"], misplaced, "is not a number.")
     misplaced = (late > State.RUNNING) | (passed & (lower > upper))
     cells.refuse(roles["upper"], misplaced, "is not a number.")
-    lower, upper = np.where(passed, upper, lower), np.where(passed, np.inf, upper)
+    lower = np.asarray(np.where(passed, upper, lower))
+    upper = np.where(passed, np.inf, upper)
     bounded = upper < np.inf
     _require_intervals(cells, roles, states, bounded & ~np.isnan(lower) & (lower != upper))
     unknown = np.isnan(lower) | ((lower == 0) & np.isnan(upper))
