@@ -82,6 +82,12 @@ def test_conditional_reliability(fit):
 def test_fit_counts_hours_whatever_the_unit_of_time():
     days = ja.fit(ja.Model("exponential"), ja.read({"days": [10, 30], "status": [1, 1]}))
     assert days.estimate(ja.FailureRate(5)).value == pytest.approx(1e9 / 480)
+    setting = days.model, days, ja.Plan(9)
+    design = ja.design.assess(*setting, ja.design.Variance(ja.FailureRate(5)))
+    study = ja.study(*setting, replicates=8, targets={"fit": ja.FailureRate(5)})
+    assert [design.limits()["failure_rate(5)"][0], study.truth["fit"]] == pytest.approx(
+        [1e9 / 480] * 2
+    )
     cycles = ja.fit(ja.Model("exponential"), ja.read({"cycles": [10, 30], "status": [1, 1]}))
     with pytest.raises(ja.InputError, match="time is in cycles"):
         cycles.estimate(ja.FailureRate(5))
@@ -103,7 +109,8 @@ def test_a_cycle_is_its_steps_written_out(fit):
     for kind in (ja.FailureProbability, ja.Hazard):
         assert_allclose(found(fit, kind(times, DAY)), found(fit, kind(times, steps)), rtol=1e-9)
     shares = fit.estimate(ja.FailureProbability(times + 0.5, DAY)).value
-    assert_allclose(fit.estimate(ja.Quantile(shares, DAY)).value, times + 0.5)
+    with pytest.warns(UserWarning, match="span a change of stress"):
+        assert_allclose(fit.estimate(ja.Quantile(shares, DAY)).value, times + 0.5)
     data = [ja.Data(times, [1, 0, 1, 1, 1, 0], stress=profile) for profile in (DAY, steps)]
     assert np.ptp([ARRHENIUS.log_likelihood(fit, each) for each in data]) < 1e-9
 
@@ -127,7 +134,7 @@ def test_life_over_many_cycles(fit):
         mean = np.trapezoid(np.exp(-(exposure ** fit.params["shape"])), time)
         assert fit.estimate(ja.Mean(cycle)).value == pytest.approx(mean, rel=1e-5)
     ratio = fit.estimate(ja.LifeRatio(DAY, {"temp_C": 190})).value
-    assert ratio == pytest.approx(np.exp(log_scale(fit.params)) / scale(fit.params, 190))
+    assert ratio == pytest.approx(np.exp(log_scale(fit.params)) / scale(fit.params, 190), rel=1e-3)
 
 
 @pytest.mark.slow
@@ -145,6 +152,30 @@ def test_a_test_run_in_cycles(tmp_path):
     )
     with pytest.raises(ja.InputError, match="no last step"):
         ja.design.information(model, params, plan)
+
+
+def test_rounding_keeps_a_failure_at_a_change_in_the_earlier_step():
+    model, params = ja.Model("exponential", LINEAR), {"intercept": 0, "x": -1}
+    hours = np.arange(1.0, 200)
+    by_hour, by_day = (
+        model.log_likelihood(
+            params | {"intercept": -np.log(k)},
+            ja.Data(hours / k, 1, stress=ja.Cycle({"x": [1, 0]}, [7 / k, 17 / k])),
+        )
+        for k in (1, 24)
+    )
+    assert by_day - 199 * np.log(24) == pytest.approx(by_hour)
+
+
+@pytest.mark.slow
+def test_a_life_shorter_than_its_cycle(fit):
+    season = ja.Cycle({"temp_C": [190, 100]}, [2160, 6600])
+    assert fit.estimate(ja.LifeRatio(season, {"temp_C": 190})).value == pytest.approx(1)
+
+
+def test_known_points_with_two_solutions():
+    with pytest.raises(ja.InputError, match=r"Both .*0\.862.* and .*4\.19"):
+        ja.design.planning_values(ja.Model("weibull"), [(ja.Mean(), 100), (ja.Quantile(0.7), 115)])
 
 
 def test_a_bound_from_no_failures():

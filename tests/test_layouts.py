@@ -137,6 +137,17 @@ def test_fits_that_agree_with_survreg(text, options, wanted):
             {(10, 10): 1, (30, INF): 1},
         ),
         ("In,Out,status|13/01/2024,01/02/2024,1", {(456, 456): 1}),
+        (
+            "Start date,Start time,End date,End time,Status|2024-01-01,08:00,2024-01-02,8:00 PM,F",
+            {(36, 36): 1},
+        ),
+        ("Temp,168 h,Post 500h,1000 hrs (final)|125,1/77,2/76,4/74", READOUTS),
+        ("Inspection (h),Failures,Still running|168,1,76|500,2,74|1000,4,70", READOUTS),
+        (
+            "Hours,Cracked,Not Cracked|10,6,3|20,5,4",
+            {(0, 10): 6, (10, INF): 3, (0, 20): 5, (20, INF): 4},
+        ),
+        ("Previous check (h),Failed at (h),Status|5,10,F|30,,S", {(5, 10): 1, (30, INF): 1}),
         ("time,status|100:30:00,1", {(100.5, 100.5): 1}),
         ('time,note,status|10,"cracked, see\nphoto, p. 3, left",1|20,,1|30,,0', PLAIN),
     ],
@@ -157,6 +168,19 @@ def test_layouts_that_need_no_option(text, wanted):
             "--count Anzahl",
             {(10, 10): 1, (20, 20): 2, (30, INF): 20},
         ),
+        (
+            "Serial,Hours,Failed|A,5,0|A,9,1|B,5,0|B,9,0|C,5,1",
+            "--serial Serial",
+            {(5, 9): 1, (9, INF): 1, (0, 5): 1},
+        ),
+        ("Readout (h),Status,Qty|168,F,1|500,F,2|1000,F,4|1000,S,70", "--readouts new", READOUTS),
+        ("Age at inspection,Result|5,Pass|9,Fail", "--readouts separate", {(5, INF): 1, (0, 9): 1}),
+        (
+            "Meter start,Meter end,status|90,100,F|50,70,F|5,35,S",
+            "--start 'Meter start' --end 'Meter end'",
+            PLAIN,
+        ),
+        ("time,status|10,F|20,F|time,status|30,S", "--skip 4", PLAIN),
         ("time,status,k|10,1,7|20,1,2|30,0,4", "--unused k", PLAIN),
         ("lower,upper,d|10,10,1|20,20,1|30,30,0", "--status d", PLAIN),
         ("hours,days,status|10,1,1|20,1,1|30,2,0", "--time hours", PLAIN),
@@ -202,6 +226,12 @@ def test_a_question_has_an_answer_that_can_be_pasted(text, answer, wanted, tmp_p
         ("lower,upper,status|10,20,S", {}, "a survivor"),
         ("time,status|10 h,1|2 days,1", {}, "not a number in hours"),
         ("time,status|10k,1|20k,1", {}, "in full"),
+        ("Hours,Tested,% failed|400,200,2", {}, "not shares"),
+        ("Time,Time unit,Status|120,hours,F|20,days,F", {}, "one unit"),
+        ("Date,Time,Status|2024-01-01,20:00:00,F", {}, "time of day"),
+        ("log10 Cycles,Status|4.2,F", {}, "logarithms"),
+        ("cycles\tstatus|12.000\tF", {}, "`decimal`"),
+        ("time,time2,event|1,2,3|2,2,1|3,3,0", {}, "Replace the codes"),
         ("time,status|>10,1", {}, "contradicts"),
         ("time,failures|10,2|20,3", {}, "Only if no unit survived"),
         ("time,tested,failed|10,5,6", {}, "do not add up"),
@@ -212,7 +242,7 @@ def test_a_question_has_an_answer_that_can_be_pasted(text, answer, wanted, tmp_p
         ("time,status|1,1", {"sheet": "a"}, "no use"),
         ("time,status,p|1,1,a", {"profile": "p"}, "no use"),
         ("time|1", {"status": False, "failed": "x"}, "no use"),
-        ("time,status|1,1", {"readouts": "new"}, "no use"),
+        ("time,status|1,1", {"readouts": "cumulative"}, "no use"),
         ("time,status|1,1", {"dates": "dmy"}, "no use"),
         ("time,status|1,1", {"skip": 7}, "no row"),
         ("time (h),status|1,1", {"unit": "days"}, "in hours"),
@@ -222,6 +252,25 @@ def test_a_question_has_an_answer_that_can_be_pasted(text, answer, wanted, tmp_p
 def test_refusals(text, options, words):
     with pytest.raises(ja.InputError, match=words):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("Time,Status,,Time 2,Status 2|12,F,,5,F|25,F,,7,S", "Time 2"),
+        ("Start hours,Hours,Status|10,12,F|10,25,F", "Start hours"),
+        ("Temp,n,168,500,1 kh|85,20,3,1,2", "1 kh"),
+        ("time,status,Exclude|2,F,yes|25,F,|30,F,", "Exclude"),
+    ],
+)
+def test_a_column_that_could_change_the_lives_is_not_left_unused(text, column):
+    with pytest.raises(ja.InputError, match=f"unused='{column}"):
+        ja.fit(WEIBULL, read(text))
+
+
+def test_lots_are_not_taken_for_units_and_a_mark_can_be_a_failure():
+    assert units(read("note,time,status|a,10,F|b,20,F|a,30,S")) == PLAIN
+    assert units(read("hours,broke|10,x|20,x|30,", status="broke", failed="x")) == PLAIN
 
 
 def test_stresses_with_units_and_on_first_rows_only():
@@ -266,6 +315,9 @@ def test_implausible_temperatures(heading, law, times, words):
 def test_merged_cells_two_header_rows_and_durations(tmp_path):
     rows = [["lower", "upper"], [0, 500], [100, None], [200, None], [500, None]]
     assert ja.read(workbook(tmp_path, *rows, merge=["B2:B4"])).failures == 3
+    rows = [["time", "status", "count"], [5, 0, 14], [6, 0]]
+    with pytest.raises(ja.InputError, match="spans several rows"):
+        ja.read(workbook(tmp_path, *rows, merge=["C2:C3"]))
     rows = [["time", "status", "Stress"], [None, None, "temp", "volts"], [9, 1, 85, 5]]
     data = ja.read(workbook(tmp_path, *rows, merge=["A1:A2", "B1:B2", "C1:D1"]))
     assert {k: x.tolist() for k, x in data.columns.items()} == {"temp": [85], "volts": [5]}

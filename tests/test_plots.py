@@ -83,7 +83,7 @@ def test_intervals_counts_and_a_legend_that_covers_nothing():
     fit, at = ja.fit(model, ja.simulate(model, params, plan)), {"temp_C": 130, "volts": 1}
     ax, lines = drawn(ja.plot.life_stress, fit, at=at)
     assert sum(int(note.get_text()) for note in ax.texts) >= 195
-    assert (len(ax.containers), "failed" in lines) == (1, False)
+    assert (len(ax.containers), "failed" in lines) == (2, False)
     for plot, options in (
         (ja.plot.probability, {"at": at}),
         (ja.plot.residuals, {}),

@@ -108,6 +108,7 @@ def test_masks_and_narrow_integers_in_a_raw_log_likelihood():
     )
     fit = ja.fit(model, np.array([70000, 20000, 30000], np.int32))
     assert fit.params["v"] == pytest.approx(62e8 / 3)
+    assert ja.fit(model, [7 * 10**9] * 2).params["v"] == pytest.approx(49e18)
     with pytest.raises(ja.InputError, match="masked"):
         ja.fit(model, np.ma.array([1.0, 2, 999], mask=[0, 0, 1]))
 
@@ -148,6 +149,13 @@ def test_a_profile_that_reaches_a_bound():
     shape = fit.estimate("k", method="profile")
     assert (shape.lower, shape.upper) == (1.5, 3)
     assert "open" in shape.note
+
+
+@slow
+def test_the_steep_profile_of_a_threshold():
+    model = hazard_model(lambda t, eta, k, g: ((t - g) / eta) ** k, support=lambda g: (g, None))
+    fit = ja.fit(model, ja.Data(100 + 50 * np.random.default_rng(2).weibull(3, 80), 1))
+    assert fit.estimate("g", method="profile").upper == pytest.approx(117.285, abs=1e-3)
 
 
 @pytest.mark.parametrize("failed", [(5, 5, 7, 10), (6, 6, 9, 10)])
@@ -270,6 +278,10 @@ def test_bootstraps_that_cannot_be_like_the_data():
     y = np.arange(1.0, 11)
     with pytest.raises(ja.InputError, match="order of the rows"):
         attempt(lambda p, y: exponential(p, y) - 30 * y[-1] / p["a"], y)
+    with pytest.raises(ja.InputError, match="not a sum over rows"):
+        attempt(lambda p, y: exponential(p, y) - 30 * y.max() / p["a"], y)
+    with pytest.raises(ja.InputError, match="counts of units"):
+        attempt(lambda p, y: -y[1] @ (jnp.log(p["a"]) + y[0] / p["a"]), (y / 3, y))
     with pytest.raises(UserWarning, match="does not pair"):
         attempt(exponential, (y, 2 * y))
     with pytest.raises(ja.InputError, match="does not use its key"):

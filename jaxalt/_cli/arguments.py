@@ -21,8 +21,9 @@ COLUMNS = {
     "failures": "the number that failed, or a list of failure times",
     "survivors": "the number suspended or passed, or a list of their times",
     "tested": "the number on test",
-    "start": "the date on which life began",
-    "end": "the date on which it ended, or was last seen",
+    "start": "the date or reading at which life began",
+    "end": "the one at which it ended, or was last seen",
+    "serial": "each unit's label, in a log with several rows for it, or none",
 }
 FAMILIES = (
     "exponential, weibull, rayleigh, lognormal, loglogistic, lomax, frechet, inverse_weibull, "

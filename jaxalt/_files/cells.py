@@ -3,7 +3,7 @@
 import functools
 import numbers
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -144,10 +144,11 @@ class Cells:
             return own
         if len(shown := {_decimal_shown(other) for other in self.sheet.columns} - {None}) == 1:
             return str(shown.pop())
+        counted = self.units[column] == "cycles"
         for row, cell in enumerate(cells):
             text = next(_marked([cell]), "")
             # 1.234 is a decimal, unless semicolons suggest a country that groups with points.
-            doubtful = "," in text or (text and self.sheet.delimiter == ";")
+            doubtful = "," in text or (text and (self.sheet.delimiter == ";" or counted))
             if doubtful and None not in (readings := [_parse(text, mark) for mark in ".,"]):
                 raise self.error(
                     column,
@@ -208,8 +209,18 @@ class Cells:
         self.unit = self.unit or (self.units[column] if self.units[column] in HOURS else None)
         return self._in_unit(np.array(hours), f"The durations in {self.sheet.headings[column]!r}")
 
-    def between(self, start: int, end: int, order: str | None) -> Array:
-        """The time from one column of dates to another."""
+    def is_clock(self, column: int) -> bool:
+        """Whether a column holds only what could be times of day."""
+        sample = self.sample(column)
+        return bool(sample) and all(clocks.day_hours(cell) is not None for cell in sample)
+
+    def between(self, start: int, end: int, order: str | None, of_day: Mapping[int, int]) -> Array:
+        """The time from one column of dates, or readings, to another.
+
+        `of_day` gives the column of times of day that goes with either.
+        """
+        if self.sample(start) and self.is_numeric(start):
+            return self.times(end).values - self.times(start).values
         columns = [self.sheet.columns[k] for k in (start, end)]
         orders = clocks.orders_possible([*columns[0], *columns[1]])
         local = any(map(clocks.any_local, columns))
@@ -224,11 +235,14 @@ class Cells:
         for column, cells in zip((start, end), columns, strict=True):
             known = {cell: clocks.date_seconds(cell, order or min(orders)) for cell in set(cells)}
             ends.append(np.array([known[cell] for cell in cells], float))
-            self.refuse(
-                column,
-                np.isnan(ends[-1]),
-                "is no date. A survivor needs the date it was last seen.",
-            )
+            problem = "is no date. Give one column of end dates, with survivors' last seen in it."
+            self.refuse(column, np.isnan(ends[-1]), problem)
+            if column in of_day:
+                hours = np.array(
+                    [*map(clocks.day_hours, self.sheet.columns[of_day[column]])], float
+                )
+                self.refuse(of_day[column], np.isnan(hours), "is no time of day.")
+                ends[-1] += 3600 * hours
         self.refuse(end, ends[1] < ends[0], "comes before the row's start.")
         return self._in_unit((ends[1] - ends[0]) / 3600, "Times from start to end")
 
@@ -253,6 +267,8 @@ class Cells:
         except InputError:
             times = self._unmarked(column)
         heading, unit = self.sheet.headings[column], self.units[column]
+        if re.search(r"(?<![a-z])(log(10|2)?|ln|lg)(?![a-z])", heading.casefold()):
+            raise InputError(f"If {heading!r} holds logarithms, give the times. If not, rename it.")
         if unit and unit not in LIFE_UNITS and unit_named(unit):
             if unit != unit_in(heading):
                 raise InputError(f"The times in {heading!r} end in {unit!r}. Write them in full.")

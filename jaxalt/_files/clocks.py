@@ -15,6 +15,7 @@ _LOCAL = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](?:\d\d){{1,2}}{_CLOCK}")
 _NAMED = re.compile(
     rf"(?:\d\d?[- ][a-z]{{3,9}}[-, ]+(?:\d\d){{1,2}}|[a-z]{{3,9}} \d\d?,? \d{{4}}){_CLOCK}", re.I
 )
+_TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?: ?([AaPp])[Mm])?")
 _DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
 
@@ -28,6 +29,15 @@ def duration_hours(cell: Cell) -> float | None:
         parts = (float(part or 0) for part in match.groups())
         return sum(x * size for x, size in zip(parts, (86400, 3600, 60, 1), strict=True)) / 3600
     return None
+
+
+def day_hours(cell: Cell) -> float | None:
+    """The hours since midnight in a time of day, or None if the cell is not one."""
+    match = _TIME_OF_DAY.fullmatch(tidy(cell)) if isinstance(cell, str | datetime.time) else None
+    if not match or int(match[1]) > 23:
+        return None
+    hour = int(match[1]) % 12 + 12 * (match[4] in "Pp") if match[4] else int(match[1])
+    return hour + int(match[2]) / 60 + float(match[3] or 0) / 3600
 
 
 def is_date(cell: Cell) -> bool:

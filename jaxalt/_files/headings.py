@@ -5,16 +5,21 @@ import re
 from jaxalt._parts.units import LIFE_UNITS, unit_in, unit_named, words_of
 
 _TIME = r"times?|ttf|tte|life|lifetimes?|age|duration|distance|mileage|readouts?|zeit|temps|t"
-_FAILED = r"fail|fails|failed|failures?|events?|dead|deaths?|died|rejects?|delta|ausfall|broken"
+_FAILED = (
+    r"fail|fails|failed|failures?|events?|dead|deaths?|died|rejects?|delta|ausfall|broken|cracked"
+)
 _REMOVED = r"censored|suspended|suspensions?|removed|removals?|withdrawn|run ?outs?"
 _PASSED = r"pass|passed|passes|survived|survivors?|surviving|good|ok|remaining|alive|running"
 _NUMBER = r"(?:number|num|no|nr|n|#|count|qty|quantity|total)"
 _THINGS = r"(?:units?|items|samples?|specimens|devices|parts|obs|observations|pcs|duts?)"
-_FILLER = r"(?:bound|limit|endpoint|point|interval|of|inspection|date|the|value|censor\w*)"
+_FILLER = (
+    r"(?:bound|limit|endpoint|point|interval|of|inspection|date|the|value|meter|counter|odometer|"
+    r"reading|censor\w*)"
+)
 
 
 def _counted(what: str) -> str:
-    before = rf"(?:(?:{_NUMBER}|of|{_THINGS}|cum|cumulative|new|is|right) )*"
+    before = rf"(?:(?:{_NUMBER}|of|{_THINGS}|cum|cumulative|new|is|right|still) )*"
     return rf"{before}(?:{what})(?: (?:{_NUMBER}|{_THINGS}|times?))*"
 
 
@@ -24,7 +29,10 @@ def _edge(what: str) -> str:
 
 # Each is matched against a heading's words, with any word for time or its unit written as "time".
 _PATTERNS = {
-    "last seen": r"(time )?(last|previous|prior) (inspect\w+|good|ok|pass\w*|seen\w*|time)( \w+)*",
+    "last seen": (
+        r"(time )?(last|previous|prior) (inspect\w+|check\w*|read\w*|good|ok|pass\w*|seen\w*|time)"
+        r"( \w+)*"
+    ),
     "lower": _edge(r"lower( end)?|low|left|l|lb|lo|tl"),
     "upper": _edge(r"upper( end)?|high|right|u|r|ub|hi|tu|tr|(first|found) (fail\w*|bad)"),
     "start": _edge(r"t?start\w*|begin\w*|from|install\w*"),
@@ -33,7 +41,7 @@ _PATTERNS = {
     "truncation": r".*\btrunc\w*.*",
     "failures": _counted(_FAILED),
     "removed": _counted(_REMOVED),
-    "passed": _counted(_PASSED),
+    "passed": _counted(rf"{_PASSED}|successes|not \w+|un(failed|broken|cracked)"),
     "tested": _counted(r"tested|on test|(at )?risk|sample size|ss|inspected|exposed|trials|total"),
     "count": (
         rf"counts?|qty|quantity|freq|frequency|n|weights?|wt|units|{_THINGS} count|"
@@ -42,6 +50,10 @@ _PATTERNS = {
     "status": (
         r"(\w+ )*(status|state|result|outcome|indicator|cens\w*|f (or )?s|pass fail|p f)( \w+)*"
     ),
+    "serial": (
+        r"(.* )?(id|serial|sn|s n|unit|specimen|sample|dut|device|part)( (id|no|nr|number|#))?"
+    ),
+    "excluded": r"(.* )?(exclu\w+|inclu\w+|ignored?|omit\w*|outlier|(in)?valid|use[d]?|keep)( .*)?",
     "label": (
         r"(.* )?(id|serial|sn|s n|lot|batch|unit|specimen|sample|dut|wafer|chamber|oven|position|"
         r"slot|row|index|group|subset|board|channel|run)( (id|no|nr|number|#))?|no|nr|#"
@@ -67,8 +79,12 @@ def meanings(heading: str) -> set[str]:
     unit = unit_in(heading)
     if unit and unit_named(unit) and unit not in LIFE_UNITS and "status" not in found:
         return {"stress"}
+    if "%" in heading or {"percent", "pct", "rate", "fraction", "proportion", "share"} & {*words}:
+        return found & {"stress"} or {"share"}
+    if {"time", "unit"} <= {*words} and words[-1] == "unit":
+        return {"label"}
     if "time" in words:
-        found -= {"status", "label", "stress", "count"}
+        found -= {"status", "label", "serial", "stress", "count"}
     edges = {"last seen", "lower", "upper", "start", "end", "entry", "truncation"}
     if ("time" in words or (unit in LIFE_UNITS and not found)) and not found & edges:
         found.add("time")
@@ -80,8 +96,18 @@ def readout_time(heading: str) -> float | None:
     match = re.fullmatch(r"(\D*?)(\d{1,3}(?:,\d{3})+|\d+(?:\.\d+)?)(\D*)", heading)
     if not match:
         return None
-    allowed = rf"{_TIME}|{_FAILED}|at|after|by|cum|cumulative|new|h|d"
-    words = words_of(f"{match[1]} {match[3]}", brackets=True)
-    if all(re.fullmatch(allowed, word) or unit_named(word) in LIFE_UNITS for word in words):
-        return float(match[2].replace(",", ""))
-    return None
+    before, after = (words_of(match[k], brackets=True) for k in (1, 3))
+    value = float(match[2].replace(",", ""))
+    # `Time 2` numbers a column, and `Time (1000 h)` gives its unit.
+    if before and re.fullmatch(_TIME, before[0]) and (value < 10 or "(" in match[1]):
+        return None
+    allowed = rf"{_TIME}|{_FAILED}|at|after|by|cum|cumulative|new"
+    plain = all(re.fullmatch(allowed, x) or unit_named(x) in LIFE_UNITS for x in before + after)
+    return value if plain or (after and unit_named(after[0]) in LIFE_UNITS) else None
+
+
+def at_inspections(heading: str) -> bool:
+    """Whether a heading says that its times are those of looking, and not of failing."""
+    return bool(
+        re.search(r"inspect|read ?(out|point)|check|found|exam", " ".join(words_of(heading)))
+    )

@@ -8,6 +8,8 @@ import numpy as np
 
 from jaxalt._errors import InputError, warn
 from jaxalt._files.cells import UNMARKED, Cells
+from jaxalt._files.grouping import time_before
+from jaxalt._files.headings import at_inspections
 from jaxalt._files.roles import Roles
 from jaxalt._files.statuses import State
 from jaxalt._numerics.precision import Array
@@ -41,30 +43,30 @@ def check_times(cells: Cells, time: Array) -> None:
     Origin(cells.sheet.lines).refuse(~valid, "time must not be negative, missing or infinite", time)
 
 
-def _inspected_once(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
-    """Pass and Fail at the same few times may be one-shot tests."""
+def _inspected(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
+    """Ask, if the heading or Pass and Fail at the same times suggest failures found afterwards."""
     failures, survivors = (np.unique(time[states == k]) for k in (State.FAILED, State.RUNNING))
     passed = "status" in roles and {"pass", "passed", "p"} & {*cells.codes(roles["status"])}
-    if passed and len(failures) > 1 and np.isin(failures, survivors).mean() > 0.6:
+    together = passed and len(failures) > 1 and np.isin(failures, survivors).mean() > 0.6
+    headed = "time" in roles and at_inspections(cells.sheet.headings[roles["time"]])
+    if together or (headed and len(failures)):
         raise InputError(
-            "Units fail at the same times as others pass. If each was inspected once, and failed "
-            f"at some time before, pass {options(readouts='separate')}. If those are the times of "
-            f"failure, pass {options(readouts='exact')}. For repeated inspections, add a column "
-            "`last inspected`."
+            "Were failures only found at these times? If each unit was inspected once, pass "
+            f"{options(readouts='separate')}. If all were inspected at each of these times, pass "
+            f"{options(readouts='new')}. If they failed then, pass {options(readouts='exact')}."
         )
 
 
-def from_times(
-    cells: Cells, roles: Roles, states: Array | None, readouts: str | None, dates: str | None
-) -> tuple[Array, Array]:
-    """The ends of each row, from one time or from two dates."""
+def times_and_states(
+    cells: Cells, roles: Roles, states: Array | None, dates: str | None
+) -> tuple[Array, Array, Array]:
+    """Each row's time and state, and the start of its interval if it has one."""
     column = roles["time" if "time" in roles else "end"]
     if "time" in roles:
         time, marks, starts = cells.times(column)
     else:
-        time = cells.between(roles["start"], column, dates)
+        time = cells.between(roles["start"], column, dates, roles.of_day)
         marks, starts = np.full(len(time), UNMARKED), np.nan * time
-    check_times(cells, time)
     marked = marks != UNMARKED
     if states is None:
         states = np.full(len(time), State.FAILED)
@@ -74,18 +76,36 @@ def from_times(
     states = np.where(marked, marks, states)
     if "lower" in roles:
         starts = cells.times(roles["lower"]).values
+        time = np.where(np.isnan(time) & (states == State.RUNNING), starts, time)
         unknown = np.isnan(starts) & (states == State.FAILED)
         cells.refuse(
             roles["lower"], unknown, "is missing. Give 0, or the time of an exact failure."
         )
         cells.refuse(roles["lower"], starts > time, "is after the row's time.")
         states = np.where(states == State.FAILED, State.INTERVAL, states)
-    elif readouts == "separate":
-        states = np.where(states == State.FAILED, State.LEFT, states)
-    elif readouts is None:
-        _inspected_once(cells, roles, time, states)
+    check_times(cells, time)
     unbounded = (states == State.INTERVAL) & np.isnan(starts)
     cells.refuse(column, unbounded, "ends an interval, but no `lower` column gives its start.")
+    return time, states, starts
+
+
+def from_times(
+    cells: Cells, roles: Roles, time: Array, states: Array, starts: Array, readouts: str | None
+) -> tuple[Array, Array]:
+    """The ends of each row."""
+    found = states == State.FAILED
+    if readouts is None:
+        _inspected(cells, roles, time, states)
+    elif readouts == "separate":
+        states = np.where(found, State.LEFT, states)
+    elif readouts == "new":
+        states, starts = (
+            np.where(found, State.INTERVAL, states),
+            np.where(found, time_before(cells, roles, time), starts),
+        )
+        cells.remarks.append(
+            "A failure came after the time before it in the file, among like units."
+        )
     lower = np.select([states == State.LEFT, states == State.INTERVAL], [0.0, starts], time)
     return lower, np.where(states == State.RUNNING, np.inf, time)
 
@@ -101,7 +121,7 @@ def _require_intervals(cells: Cells, roles: Roles, states: Array | None, bounded
             f"What are {start!r} and {end!r}? If failures lie between them, pass "
             f"{options(**{'lower': start, name: end})}. If units were observed from the one age "
             f"until the other, pass {options(entry=start, time=end)}. If life is their difference, "
-            "add a `time` column."
+            f"pass {options(start=start, end=end)}."
         )
 
 

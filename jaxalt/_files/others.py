@@ -1,5 +1,6 @@
 """The columns that have no role: possible stresses, and the questions that they raise if not."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from jaxalt._files.kinds import Cell, tidy
 from jaxalt._files.statuses import is_binary, is_status_word, is_worded
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import options
+from jaxalt._parts.units import LIFE_UNITS, unit_named, words_of
 
 
 class Others(NamedTuple):
@@ -113,7 +115,12 @@ def questions(
                     f"The column {name!r}, which holds {codes[:4]}, could be each row's status, "
                     f"but is not used. If it is the status, pass {options(status=name)}. {aside}"
                 )
-        elif not counted and not kinds & {"label", "time", "truncation"}:
+        elif "excluded" in kinds and 0 < len(codes) < 3 and len(cells.distinct(column) or ()) > 1:
+            found[name] = (
+                f"The column {name!r} may mark rows to leave out, but is not used. Remove those, "
+                f"or give their numbers with `skip`. Then pass {options(unused=name)}."
+            )
+        elif not counted and not kinds & {"label", "serial", "time", "truncation"}:
             values = cells.whole(column)
             if values is not None and _could_be_count(values, failed):
                 found[name] = (
@@ -121,3 +128,53 @@ def questions(
                     f"it is the count, pass {options(count=name)}. {aside}"
                 )
     return found
+
+
+def _stem(heading: str) -> str:
+    return re.sub(r"\d+", "", "".join(words_of(heading)))
+
+
+def stray_times(
+    cells: Cells, columns: Iterable[int], used: Sequence[int], wide: bool
+) -> dict[str, str]:
+    """What to ask of each column that could hold more lives, or another end of these."""
+    found, stems = {}, {_stem(cells.sheet.headings[k]) for k in used} - {""}
+    for column in (k for k in columns if cells.sample(k)):
+        name = name_of(cells, column)
+        kinds, numeric = meanings(name), cells.is_numeric(column)
+        if wide and column > min(used) and "stress" not in kinds and _holds_results(cells, column):
+            advice = "be a readout. If so, head it with its time alone"
+        elif not wide and _stem(name) in stems and (numeric or "status" in kinds):
+            advice = "hold more units, to go under the others, or end intervals, as `upper`"
+        elif numeric and (kinds & {"start", "end", "lower", "upper", "last seen"}):
+            advice = (
+                "be an end of each life. If so, name it with `start` and `end` for a difference, "
+                "`entry` for the age when observation began, or `lower` for the last inspection"
+            )
+        else:
+            continue
+        aside = options(unused=name)
+        found[name] = f"The column {name!r} is not used, but could {advice}. If not, pass {aside}."
+    return found
+
+
+def _holds_results(cells: Cells, column: int) -> bool:
+    return cells.is_numeric(column) or all(map(is_status_word, cells.codes(column) or [""]))
+
+
+def unit_column(cells: Cells, columns: Iterable[int]) -> None:
+    """Take the unit of time from any column that spells it out on each row."""
+    for column in columns:
+        codes = cells.codes(column)
+        units = {unit_named(code) for code in codes}
+        if (
+            codes
+            and units <= LIFE_UNITS
+            and (max(map(len, codes)) > 2 or "unit" in _stem(name_of(cells, column)))
+        ):
+            if len(units | {cells.unit} - {None}) > 1:
+                raise InputError(
+                    f"The column {name_of(cells, column)!r} gives the units {codes}. Convert every "
+                    "time to one unit."
+                )
+            cells.unit = units.pop()

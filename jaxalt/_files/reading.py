@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from jaxalt._errors import InputError, choice, expect, whole
-from jaxalt._files import layouts
+from jaxalt._files import layouts, logs
 from jaxalt._files.cells import Cells
 from jaxalt._files.kinds import word
 from jaxalt._files.layouts import Rows
-from jaxalt._files.others import questions, read_others
+from jaxalt._files.others import questions, read_others, stray_times, unit_column
 from jaxalt._files.readouts import MEANINGS, from_columns, from_rows
 from jaxalt._files.roles import ROLES, Roles
 from jaxalt._files.sheets import Options, open_sheet
 from jaxalt._files.steps import each_profile, profile_table
+from jaxalt._files.workbooks import Merged
+from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import Account
 from jaxalt._parts.data import Data, Origin
 from jaxalt._parts.units import unit_named
@@ -32,8 +34,9 @@ _PARTS = {
     "failures": "the failures",
     "survivors": "the survivors",
     "tested": "the units tested",
-    "start": "the start date",
-    "end": "the end date",
+    "start": "the start",
+    "end": "the end",
+    "serial": "the unit's label",
 }
 
 
@@ -54,21 +57,35 @@ def _rows(
     states = layouts.states_of(cells, roles, codes)
     if dates and "start" not in roles:
         raise InputError("The option `dates` has no use: life is not read from dates here.")
+    if "serial" in roles and (roles.readouts or "failures" in roles or "lower" in roles):
+        raise InputError("The option `serial` is for rows with one time and a status.")
     if roles.readouts:
         return from_columns(cells, roles, readouts), {}
     timed = "time" in roles or "upper" in roles or "start" in roles
     if "failures" in roles and timed:
         return from_rows(cells, roles, readouts)
-    if readouts and ("lower" in roles or not timed or readouts not in ("separate", "exact")):
+    if readouts and ("lower" in roles or not timed or readouts == "cumulative"):
         raise InputError(f"readouts={readouts!r} has no use for this layout. Leave it out.")
     if not timed:
         return layouts.from_lists(cells, roles), {}
     if "upper" in roles:
         ends = layouts.from_intervals(cells, roles, states)
     else:
-        ends = layouts.from_times(cells, roles, states, readouts, dates)
-    counts = cells.numbers(roles["count"]) if "count" in roles else None
-    return Rows(np.arange(len(cells.sheet.lines)), *ends, counts), {}
+        time, states, starts = layouts.times_and_states(cells, roles, states, dates)
+        if "serial" in roles:
+            return logs.from_log(cells, roles, time, states, readouts)
+        if "serial" not in roles.denied and "lower" not in roles:
+            logs.refuse_unnamed_log(cells, roles, time, states)
+        ends = layouts.from_times(cells, roles, time, states, starts, readouts)
+    return Rows(np.arange(len(cells.sheet.lines)), *ends, _counts(cells, roles)), {}
+
+
+def _counts(cells: Cells, roles: Roles) -> Array | None:
+    if "count" not in roles:
+        return None
+    merged = np.array([type(cell) is Merged for cell in cells.sheet.columns[roles["count"]]])
+    cells.refuse(roles["count"], merged, "spans several rows. Give each row its own count.")
+    return cells.numbers(roles["count"])
 
 
 def _parts(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
@@ -79,17 +96,22 @@ def _parts(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
         for role, column in sorted(roles.columns.items(), key=lambda x: x[1])
     }
     for column in (roles[role] for role in ("status", "censored") if role in roles):
-        failed = np.unique(np.array(cells.words(column))[rows.upper < np.inf])
+        failed = np.unique(np.array(cells.words(column))[rows.origin[rows.upper < np.inf]])
         parts[headings[column]] += f" (failed: {', '.join(failed[:6]) or 'none'})"
+    parts |= {headings[column]: "a time of day" for column in roles.of_day.values()}
     return parts | {headings[column]: "a readout" for column in roles.readouts}
 
 
 def _questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
-    if "failures" in roles or roles.readouts:
-        return {}
+    used = list(roles.readouts or roles.columns.values())
+    strays = stray_times(cells, roles.spare, used, bool(roles.readouts))
+    if "failures" in roles or "serial" in roles or roles.readouts:
+        return strays
     counted = "count" in roles or "count" in roles.denied
     stated = "status" in roles or "censored" in roles
-    return questions(cells, roles.spare, rows.upper < np.inf, counted=counted, stated=stated)
+    return (
+        questions(cells, roles.spare, rows.upper < np.inf, counted=counted, stated=stated) | strays
+    )
 
 
 def read(
@@ -116,6 +138,7 @@ def read(
     readouts: str | None = None,
     start: str | None = None,
     end: str | None = None,
+    serial: str | bool | None = None,
     dates: str | None = None,
     unit: str | None = None,
     unused: str | Sequence[str] | None = None,
@@ -141,7 +164,8 @@ def read(
             a time column, the first two list times.
         readouts: What such counts mean: `separate` units inspected once, `new` or `cumulative`
             failures among the same units, or failures at `exact` times.
-        start, end: The headings of two columns of dates.
+        start, end: The headings of two columns of dates or readings, whose difference is life.
+        serial: The heading of units' labels, in a log that has a row each time a unit is seen.
         dates: `dmy` or `mdy`, where the dates do not show which.
         unit: The unit of time, if the file states none. Dates and durations are converted to it,
             and by default to hours.
@@ -168,6 +192,7 @@ def read(
             raise InputError("The option `profile` has no use without `profiles`.")
         roles.columns.pop("profile", None)
     rows, faults = _rows(cells, roles, codes, readouts, dates)
+    unit_column(cells, roles.spare)
     if profiles is not None:
         if stress is not None:
             raise InputError("Give either `stress` or `profiles`, not both.")

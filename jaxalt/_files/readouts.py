@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalt._errors import InputError
+from jaxalt._files import grouping
 from jaxalt._files.cells import UNMARKED, Cells
-from jaxalt._files.headings import meanings
+from jaxalt._files.headings import at_inspections
 from jaxalt._files.kinds import MISSING, word
 from jaxalt._files.layouts import Rows, check_times
-from jaxalt._files.others import filled_down, name_of
 from jaxalt._files.roles import Roles
 from jaxalt._files.statuses import State, is_status_word, translate
 from jaxalt._numerics.precision import Array
@@ -126,35 +126,12 @@ def _counts(cells: Cells, column: int, blank: float | None) -> Array:
     return values
 
 
-def _groups(cells: Cells, roles: Roles, time: Array) -> tuple[Array, dict[int, Array]]:
-    """The rows that may be of the same units, and the codes of each other column."""
-    codes = {
-        k: np.unique(list(map(word, filled_down(cells.sheet.columns[k]))), return_inverse=True)[1]
-        for k in (*roles.spare, *roles.unused, *([roles["profile"]] if "profile" in roles else []))
-    }
-
-    def joined(*parts: Array) -> Array:
-        return np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].ravel()
-
-    group = np.zeros(len(time), int)
-    for k in sorted(codes, key=lambda k: codes[k].max()):
-        kinds = meanings(cells.sheet.headings[k])
-        known = "stress" in kinds or ("label" in kinds and codes[k].max() + 1 < len(time))
-        if known and k not in roles.unused:
-            group = joined(group, codes[k])
-    for k in sorted(codes, key=lambda k: codes[k].max()):
-        # Any other column parts groups only where they would have two readouts at one time.
-        if joined(group, codes[k], time).max() > joined(group, time).max():
-            group = joined(group, codes[k])
-    return group, codes
-
-
 def _likely(cells: Cells, roles: Roles, tally: Tally) -> list[str]:
     words = {
         role: " ".join(words_of(cells.sheet.headings[column], brackets=True))
         for role, column in roles.columns.items()
     }
-    inspected = "upper" in roles or re.search("readout|inspect", words.get("time", ""))
+    inspected = "upper" in roles or at_inspections(words.get("time", ""))
     if "cum" in words["failures"]:
         return ["cumulative"]
     if np.isnan(tally.tested).all():
@@ -174,16 +151,28 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
     time, marks, _ = cells.times(column)
     cells.refuse(column, marks != UNMARKED, "is not a number.")
     check_times(cells, time)
+    if roles.means("failures", "share"):
+        raise InputError("`failures` must count units, and not give a share of them.")
     failed = _counts(cells, roles["failures"], 0.0)
     removed = _counts(cells, roles["survivors"], 0.0) if "survivors" in roles else 0 * time
     tested = _counts(cells, roles["tested"], None) if "tested" in roles else np.nan * time
     # Those that passed may go on, whereas those suspended leave.
     mixed = np.any(failed * removed) or given in ("new", "cumulative")
-    if roles.means("survivors", "passed") and ("tested" in roles or mixed):
+    vague = "survivors" in roles and not any(
+        roles.means("survivors", k) for k in ("passed", "removed")
+    )
+    if vague and given is None:
+        choices = " ".join(
+            f"If {text}, pass {options(readouts=k)}." for k, text in MEANINGS.items()
+        )
+        raise InputError(f"What do the counts of failures and survivors mean? {choices}")
+    stays = roles.means("survivors", "passed") or (vague and bool(np.all(removed > 0)))
+    if stays and ("tested" in roles or (mixed and given != "exact")):
         if "tested" in roles and np.any(removed > tested):
             cells.refuse(roles["survivors"], removed > tested, "is more than were tested.")
         tested, removed = failed + removed if "tested" not in roles else tested, 0 * removed
-    group, codes = _groups(cells, roles, time)
+    labels = grouping.other_labels(cells, roles)
+    group = grouping.parted(grouping.like_units(cells, roles, labels, time), labels, time)
     order = np.lexsort((time, group))
     tally = Tally(order, *(x[order] for x in (group, time, failed, tested, removed)))
     if "lower" in roles:
@@ -191,12 +180,7 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
         if starts.any():
             return _with_starts(cells, roles, tally, given, starts), {}
     rows = _settle(cells, tally, given, _likely(cells, roles, tally))
-    shared = "again" in cells.remarks[-1]
-    varying = [k for k, x in codes.items() if np.any(x[order] != tally.at_first(x[order]))]
-    fault = (
-        "The column {!r} changes between readouts of the same units, so it is no constant stress."
-    )
-    return rows, {name_of(cells, k): fault.format(name_of(cells, k)) for k in varying if shared}
+    return rows, grouping.varying(cells, labels, group) if "again" in cells.remarks[-1] else {}
 
 
 def _with_starts(

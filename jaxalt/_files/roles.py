@@ -15,7 +15,7 @@ from jaxalt._parts.units import heading_key, same_name, words_of
 
 ROLES = (
     *("time", "status", "censored", "lower", "upper", "count", "entry", "profile"),
-    *("failures", "survivors", "tested", "start", "end"),
+    *("failures", "survivors", "tested", "start", "end", "serial"),
 )
 _TIMED = ("time", "lower", "upper", "start", "end")
 
@@ -36,7 +36,10 @@ def _named_column(headings: list[str], what: str, name: str) -> int:
 
 
 class Roles:
-    """The column of each role. `readouts` are columns that are each headed by a time."""
+    """The column of each role. `readouts` are columns that are each headed by a time.
+
+    `of_day` gives the column of times of day that goes with a column of dates.
+    """
 
     def __init__(
         self, cells: Cells, named: Mapping[str, str | bool | None], unused: Collection[str]
@@ -45,6 +48,7 @@ class Roles:
         self._meanings = [meanings(heading) for heading in self._headings]
         self.columns: dict[str, int] = {}
         self.readouts: dict[int, float] = {}
+        self.of_day: dict[int, int] = {}
         self.named = {role for role, name in named.items() if isinstance(name, str)}
         self.denied = {role for role, name in named.items() if name is False}
         self.unused = {_named_column(self._headings, "unused", name) for name in unused}
@@ -63,6 +67,7 @@ class Roles:
         self._status()
         self._count()
         self._check()
+        self._clocks()
 
     def __contains__(self, role: str) -> bool:
         return role in self.columns
@@ -73,7 +78,7 @@ class Roles:
     @property
     def spare(self) -> list[int]:
         """The columns that have no role, and that the user did not set aside."""
-        taken = {*self.columns.values(), *self.readouts, *self.unused}
+        taken = {*self.columns.values(), *self.readouts, *self.of_day.values(), *self.unused}
         return [k for k in range(len(self._headings)) if k not in taken]
 
     def means(self, role: str, meaning: str) -> bool:
@@ -111,7 +116,12 @@ class Roles:
         stated = self._has("status", "censored") or self._exact("status") or "status" in self.denied
         if stated or any(is_worded(self._cells.codes(k)) for k in self._meaning("status")):
             return
-        if not (self._has(*_TIMED) or self._numeric("time", "upper", "end")):
+        others = [
+            k
+            for k in self._numeric("time", "upper", "end")
+            if readout_time(self._headings[k]) is None
+        ]
+        if not (self._has(*_TIMED) or others):
             self._wide()
         if self.readouts:
             return
@@ -223,7 +233,10 @@ class Roles:
             or [k for k in headed if is_binary(codes[k])][
                 : 1 if self._complementary(headed) else None
             ]
-            or [k for k in self._meaning("status") if 0 < len(codes[k]) < 6],
+            or [k for k in self._meaning("status") if 0 < len(codes[k]) < 6]
+            or [
+                k for k in headed if heading_key(self._headings[k]) == "event" and len(codes[k]) < 6
+            ],
         )
 
     def _complementary(self, columns: list[int]) -> bool:
@@ -232,7 +245,7 @@ class Roles:
         return all(map(str.__ne__, *map(self._cells.words, columns)))
 
     def _count(self) -> None:
-        if self._has("failures") or self.readouts:
+        if self._has("failures", "serial") or self.readouts:
             return
         self._take("count", self._exact("count"))
         if "count" in self or "count" in self.denied:
@@ -262,6 +275,8 @@ class Roles:
             raise InputError(
                 f"There is no `time` column, and no `lower` and `upper`. {found} Name yours with "
                 "the option `time` (--time HEADING), or `lower` and `upper`."
+                + " If they are garbled, give the file's `encoding`."
+                * (not found.isascii())
             )
         if ("failures" in self) != self._has("tested", "survivors") and not self.readouts:
             raise InputError(
@@ -282,11 +297,31 @@ class Roles:
                         f"truncation, which cannot be fitted, pass {options(entry=False)}."
                     )
 
+    def _clocks(self) -> None:
+        """Join times of day to their dates, and do not take one for a life."""
+        cells = self._cells
+        for role in ("start", "end") if "start" in self else ():
+            headed = [k for k in (*self._meaning(role), self[role] + 1) if k in self.spare]
+            for k in [k for k in headed if cells.is_clock(k)][:1]:
+                self.of_day[self[role]] = k
+        clocked = "time" in self and "time" not in self.named and cells.is_clock(self["time"])
+        if clocked and any(clocks.is_date(x) for k in self.spare for x in cells.sample(k)):
+            heading = self._headings[self["time"]]
+            raise InputError(
+                f"Is {heading!r} the time of day? If so, give the date and time of both the start "
+                f"and the end. If it is the time on test, pass {options(time=heading)}."
+            )
+
     def _marked(self) -> bool:
         return "time" in self and bool(np.any(self._cells.times(self["time"]).marks != UNMARKED))
 
     def _without_status(self, found: str) -> InputError:
         start = f"There is no `status` or `censored` column. {found}"
+        if self._whole("tested", "passed"):
+            return InputError(
+                f"{start} For counts, name a column of `failures`, in units and not shares, and "
+                "one of the units `tested` or of the `survivors`."
+            )
         for k in self._whole("failures"):
             return InputError(
                 f"{start} If {self._headings[k]!r} counts failures, add a column of the units "
@@ -295,9 +330,9 @@ class Roles:
             )
         coded = [
             self._headings[k]
-            for k in self.spare
-            if 0 < len(self._cells.distinct(k) or ()) < 6
-            and "stress" not in self._meanings[k]
+            for k in (*self._meaning("failures", "removed", "passed"), *self.spare)
+            if 0 < len(self._cells.distinct(k) or ()) < min(6, len(self._cells.sheet.lines))
+            and not self._meanings[k] & {"stress", "label", "serial"}
             and self._headings[k]
         ]
         if coded:

@@ -29,7 +29,10 @@ _SPELLINGS = {
     State.INTERVAL: "i ic interval intervalcensored",
 }
 _STATES = {word: state for state, words in _SPELLINGS.items() for word in words.split()}
-_TRUE, _FALSE = {"1", "true", "t", "yes", "y"}, {"0", "false", "no", "n"}
+_TRUE, _FALSE = (
+    {"1", "true", "t", "yes", "y", "ja", "oui", "si", "sí"},
+    {"0", "false", "no", "n", "nein", "non"},
+)
 
 
 def _state(word: str) -> State | None:
@@ -91,7 +94,9 @@ def translate(
     heading: str, seen: Sequence[str], role: str, named: bool, codes: Collection[str] | None
 ) -> dict[str, State | str]:
     """The state that each word means, or else the end of a sentence that says why it has none."""
-    if blank := [word for word in seen if word in MISSING]:
+    # Where a mark means a failure, and there is no other, a cell without it is a survivor.
+    marks = codes is not None and {*seen} - {*codes} == {""}
+    if not marks and (blank := [word for word in seen if word in MISSING]):
         return {blank[0]: "is missing: did this unit fail?"}
     if codes is not None:
         return dict(_by_code(heading, seen, codes))

@@ -67,7 +67,11 @@ def _is_wide(cells: Sequence[str], below: Sequence[Row]) -> bool:
 def _judge(rows: Sequence[Row], place: int, wanted: Collection[str]) -> Header:
     cells = [tidy(cell) for cell in rows[place]]
     texts = [cell for cell in cells if is_text(cell) and len(cell) < 80]
-    roles = {min(found) for cell in texts if (found := meanings(cell) - {"label", "stress"})}
+    roles = {
+        min(found)
+        for cell in texts
+        if (found := meanings(cell) - {"label", "serial", "excluded", "share", "stress"})
+    }
     named = sum(
         any(heading_key(x) == heading_key(name) or same_name(x, name) for x in cells)
         for name in wanted
@@ -156,7 +160,14 @@ def _adds_up(column: Sequence[Cell]) -> bool:
 
 
 def _summary_row(sheet: Sheet) -> int | None:
-    """A row that is labelled as a total, or that is odd and holds the sum of those above it."""
+    """A row that repeats the headings, is labelled as a total, or is odd and holds a sum."""
+    repeats = [
+        column.index(heading)
+        for heading, column in zip(sheet.headings, sheet.columns, strict=True)
+        if is_text(heading) and heading in column
+    ]
+    if again := [row for row in repeats if repeats.count(row) > 1]:
+        return again[0]
     for column in sheet.columns:
         texts = (cell for cell in set(column) if isinstance(cell, str) and cell[:1] > "9")
         if labels := {cell for cell in texts if _SUMMARY.fullmatch(word(cell))}:
@@ -183,7 +194,7 @@ def checked(sheet: Sheet, skip: Collection[int]) -> Sheet:
     if sheet.lines and (row := _summary_row(sheet)) is not None:
         line, cells = sheet.lines[row], [tidy(column[row]) for column in sheet.columns[:8]]
         raise InputError(
-            f"Is row {line}, {cells}, a total or summary? If so, leave it out with "
+            f"Is row {line}, {cells}, a total or a heading? If so, leave it out with "
             f"{options(skip=line)}, besides any rows that you already skip. If it is a unit, give "
             "it another label."
         )

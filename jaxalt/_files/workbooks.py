@@ -22,6 +22,10 @@ UNCALCULATED = "a formula without a value:"
 _MOST_CELLS = 100_000_000
 
 
+class Merged(float):
+    """A number that spans several rows."""
+
+
 def _attributes(element: ElementTree.Element) -> dict[str, str]:
     return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
 
@@ -161,6 +165,8 @@ class Workbook:
                 value = rows[top][left]
                 # Text across several columns is a title or a note, and stands once.
                 width = 1 if is_text(value) else min(right + 1, len(rows[top])) - left
+                if isinstance(value, int | float) and bottom > top and not isinstance(value, bool):
+                    value = Merged(value)
                 for cells in rows[top : bottom + 1]:
                     cells[left : left + width] = [value] * width
         return rows

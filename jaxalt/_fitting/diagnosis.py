@@ -49,7 +49,8 @@ def _structural(
     seen = levels.values[levels.failures > 0]
     slopes = [name for name in runaway if name in model._acceleration._slopes]
     separated = model._confounded(dict(zip(levels.stresses, seen.T, strict=True)))
-    if empty and (slopes or separated) and status != Status.NOT_FINITE:
+    duplicated = model._may_have_scale or model._redundant()
+    if empty and (separated or (slopes and not duplicated)) and status != Status.NOT_FINITE:
         name = (slopes or model._acceleration._slopes)[0]
         return FitError(
             f"There is no finite maximum: no unit failed at {'; '.join(empty)}, and the other "
@@ -80,11 +81,19 @@ def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
             "the parameter that sets that end with fixed={...}.",
             Status.NO_FINITE_MAXIMUM,
         )
-    if isinstance(model, Model) and status == Status.NOT_IDENTIFIED and model._may_have_scale:
+    if (
+        isinstance(model, Model)
+        and model._may_have_scale
+        and (
+            status == Status.NOT_IDENTIFIED
+            or (status == Status.NO_FINITE_MAXIMUM and distance.max() < 8)
+        )
+    ):
         return FitError(
-            f"{_GENERAL[status]} If one of {', '.join(model.family.parameters)} sets the scale of "
-            "life, as the mean of log life does, it duplicates the intercept: hold that one.",
-            status,
+            f"{_GENERAL[Status.NOT_IDENTIFIED]} If one of {', '.join(model.family.parameters)} "
+            "sets the scale of life, as the mean of log life does, it duplicates the intercept: "
+            "hold that one.",
+            Status.NOT_IDENTIFIED,
         )
     if status != Status.NO_FINITE_MAXIMUM:
         return FitError(_GENERAL[status], status)

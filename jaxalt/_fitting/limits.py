@@ -19,7 +19,7 @@ from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
 from jaxalt._model.queries import TIMED, Query, query_of
 from jaxalt._model.ramps import ramp_doubt
-from jaxalt._model.targets import FailureRate, Mean, Quantile, Target
+from jaxalt._model.targets import Chance, FailureRate, Mean, Quantile, Target
 from jaxalt._model.wording import parameter_title
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import FAILURE, POSITIVE, Link
@@ -135,6 +135,20 @@ class Inference:
             times = np.where(beyond & np.isfinite(edge.z), np.exp(edge.z), query.argument)
         return dataclasses.replace(query, argument=times)
 
+    def _spans_a_change(self, query: Query, linked: Linked, low: Array, high: Array) -> bool:
+        """Whether a quantile's limits are far from those that the chance of failure implies."""
+        if query.kind is not Quantile or query.base or len(query.schedule.starts) < 2:  # type: ignore[union-attr]
+            return False
+        with np.errstate(all="ignore"):
+            below, centre, above = (
+                self._delta(
+                    dataclasses.replace(query, kind=Chance, link=FAILURE, argument=np.exp(z))
+                )
+                for z in (low, linked.z, high)
+            )
+            ratio = (above.z - below.z) / centre.se / ((high - low) / linked.se)
+        return bool(np.any((ratio < 0.7) | (ratio > 1.5)))
+
     def _doubts(self, target: Target, query: Query, value: Array) -> list[str | None]:
         if isinstance(query.kind, Formula):
             return [gradient_doubt(self.model, query, self.theta, self.cov, label_of(target))]
@@ -189,6 +203,11 @@ class Inference:
             rest, least, most = ends(FAILURE, _OPPOSITE[request.side])
             rests = rest, most, least
         doubts = self._doubts(target, query, value)
+        if request.method in WALD_METHODS and self._spans_a_change(query, linked, low, high):
+            doubts.append(
+                f"The limits of {name} span a change of stress, which the Wald method does not "
+                "see, so they are too wide or too narrow. Use method='profile'."
+            )
         if np.isnan([value, se, lower, upper]).any():
             doubts.append(
                 f"At this fit, {name} {_cause(query, value, se)}; what is not known is NaN."
@@ -203,8 +222,9 @@ class Inference:
         return Estimate(name, value, se, lower, upper, *request[:3], note, target, title, rests)
 
 
-def in_hours(target: Target, data: object) -> Target:
-    """A `FailureRate` with the length of the data's unit of time. Other targets have no need."""
+def in_hours(target: Target, source: object) -> Target:
+    """A `FailureRate` with the length of the unit of time in some data, or in a pilot fit's."""
+    data = getattr(source, "data", source)
     unit = data._time_unit if isinstance(data, Data) else None
     if not isinstance(target, FailureRate) or target.hours is not None or unit is None:
         return target

@@ -17,7 +17,7 @@ from jaxalt._errors import FitError, Status
 from jaxalt._fitting.maximum import Problem, Spring, eased, stretch, uneased
 from jaxalt._model.objective import Objective
 from jaxalt._model.queries import Query
-from jaxalt._model.targets import MANY_CYCLES, EvenQuantile, Quantile
+from jaxalt._model.targets import EvenQuantile, Quantile
 from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array
 
@@ -48,23 +48,26 @@ def _settled(found: Attempt) -> bool:
     return bool((found.status == Status.CONVERGED or level) and found.sharpest < math.inf)
 
 
+def _evened(model: Objective, query: Query, theta: Array, cov: Array) -> Query:
+    """A spring cannot hold a quantile's staircase over cycles, so it holds the line through it."""
+    if query.kind is not Quantile or not query.schedule:
+        return query
+    if query.base and (base := _evened(model, query.base, theta, cov)) is not query.base:
+        query = dataclasses.replace(query, base=base)
+    if query.schedule is None or query.schedule.period is None:
+        return query
+    z = delta_once(model, dataclasses.replace(query, base=None), theta, cov).z[0]
+    repeats = z > math.log(query.schedule.period.item())
+    return dataclasses.replace(query, kind=EvenQuantile) if repeats else query
+
+
 class Profile:
     """The profile of one scalar target around a fit."""
 
     def __init__(
         self, model: Objective, sample: Any, query: Query, theta: Array, cov: Array, loglik: float
     ) -> None:
-        self._exact = query
-        if (
-            query.kind is Quantile
-            and query.base is None
-            and query.schedule
-            and query.schedule.period is not None
-        ):
-            time = math.exp(min(delta_once(model, query, theta, cov).z[0], 700))
-            # A spring cannot hold a staircase, so it holds the line through it.
-            if time > MANY_CYCLES * query.schedule.period.item():
-                query = dataclasses.replace(query, kind=EvenQuantile)
+        self._exact, query = query, _evened(model, query, theta, cov)
         self._model, self._sample, self._query, self._loglik = model, sample, query, loglik
         z, se = delta_once(model, query, theta, cov)
         self.se, self._cov = float(se[0]) * stretch(query, float(z[0])), cov
@@ -123,6 +126,7 @@ class Profile:
             return Limit(self.top.z)
         inner, inside, outside, closed = self.top, 0.0, math.inf, False
         distance, thorough = min(critical * self.se, self._reach / 30), False
+        last = 0.0, self.top.z
         for _ in range(_MOST_POINTS):
             point = self.point(self.top.z + sign * distance, inner, thorough=thorough)
             slope = sign * point.slope / point.root if point.root > 0 else 0.0
@@ -143,6 +147,10 @@ class Profile:
                 outside, closed = distance, point.reliable
             furthest = min(outside, 3 * distance, self._reach)
             halfway = (inside + outside) / 2 if outside < math.inf else furthest
+            # Where the profile is steep the spring gives, and its anchor must move further.
+            if (moved := sign * (point.z - last[1])) and point.reliable:
+                step *= min(max((distance - last[0]) / moved, 1.0), 1e4)
+            last = distance, point.z
             distance = distance + step if inside < distance + step < furthest else halfway
             if outside - inside < 1e-9 * self.se:
                 if closed and inner.reliable and abs(inner.root - critical) < 1e-3:

@@ -12,6 +12,7 @@ from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import Account
 from jaxalt._parts.data import Data
+from jaxalt._parts.units import unit_in
 
 _MOST_LEVELS = 40
 
@@ -78,7 +79,12 @@ def reading_lines(model: Model, data: Data) -> list[str]:
     """Sentences on the part that each column played."""
     account, lines = data._origin.account, []
     if account:
-        stresses = dict.fromkeys(_stress_headings(model, data), "a stress")
+        stresses = {
+            k: f"a stress in {account.units[k]}"
+            if account.units.get(k) not in (None, unit_in(k))
+            else "a stress"
+            for k in _stress_headings(model, data)
+        }
         parts = ", ".join(f"{k!r} as {part}" for k, part in {**account.roles, **stresses}.items())
         unit = f" Time is in {account.time_unit}." if account.time_unit else ""
         lines += [f"Read from {account.source}: {parts}.{unit}", *account.remarks]

@@ -16,6 +16,8 @@ from jaxalt._parts.plan import Plan
 from jaxalt._parts.profiles import FailureSteps, Ramp, change_times
 from jaxalt._parts.stops import Progressive, limits_of
 
+_REMEDY = "so rows cannot be resampled. Give the model `simulate=`, and pass plan=."
+
 
 def _stranger(seen: Array, planned: Any) -> float | None:
     """The first value seen that is not among those planned, to three digits."""
@@ -84,18 +86,33 @@ def rows_doubt(model: Objective, theta: Array, sample: Any) -> str | None:
     params, random = model._named(theta.tolist()), np.random.default_rng(0)
     size, own = sizes.pop(), model.log_likelihood(params, sample)
 
+    def at(leaves: list[Array]) -> float:
+        return model.log_likelihood(params, jax.tree.unflatten(structure, leaves))
+
+    def same(value: float) -> bool:
+        return math.isclose(value, own, rel_tol=1e-9, abs_tol=1e-7)
+
     def survives(orders: list[Array]) -> bool:
-        moved = [x[order] if x.ndim else x for x, order in zip(leaves, orders, strict=True)]
-        found = model.log_likelihood(params, jax.tree.unflatten(structure, moved))
-        return math.isclose(found, own, rel_tol=1e-9, abs_tol=1e-7)
+        return same(
+            at([x[order] if x.ndim else x for x, order in zip(leaves, orders, strict=True)])
+        )
 
     if not all(
         survives([x] * len(leaves)) for x in (np.roll(np.arange(size), 1), random.permutation(size))
     ):
-        raise InputError(
-            "The log-likelihood depends on the order of the rows, so they cannot be resampled. "
-            "Give the model `simulate=`, and pass plan=."
-        )
+        raise InputError(f"The log-likelihood depends on the order of the rows, {_REMEDY}")
+    half, odd = size // 2, np.arange(size - size % 2, size)
+    doubled = [np.r_[part, part, odd] for part in np.split(np.arange(2 * half), 2)]
+    if not same(sum(at([x[rows] if x.ndim else x for x in leaves]) for rows in doubled) / 2):
+        raise InputError(f"The log-likelihood is not a sum over rows, {_REMEDY}")
+    for place, leaf in enumerate(leaves):
+        whole = leaf.ndim == 1 and leaf.dtype != bool and np.all(leaf % 1 == 0) and leaf.max() > 1
+        if (
+            whole
+            and len(leaves) > 1
+            and same(at([*leaves[:place], 2 * leaf, *leaves[place + 1 :]]) / 2)
+        ):
+            raise InputError(f"The rows are counts of units and not units, {_REMEDY}")
     varied = sum(leaf.ndim > 0 and len(np.unique(leaf)) > 2 for leaf in leaves)
     if varied > 1 and survives([random.permutation(size) for _ in leaves]):
         return (

@@ -71,12 +71,14 @@ def zero_failure_bound(model: Model, data: Data, target: Target, *, level: float
         raise InputError(
             f"No scale of life gives these units a chance of {1 - level:g} to survive."
         )
-    z, longer = (
-        delta_once(model, query, _theta(model, x), np.eye(1)).z for x in (high, high + 0.1)
-    )
-    below = bool(np.any(longer > z)) != query.link.falls
-    if np.isnan(z).any() or np.any(longer > z) == np.any(longer < z):
-        raise InputError(f"{label_of(target)} does not rise or fall with life, so it has no bound.")
+    allowed = np.minimum(high + np.r_[0, np.geomspace(0.01, 30, 60)], LOG_RANGE)
+    z, *longer = (delta_once(model, query, _theta(model, x), np.eye(1)).z for x in allowed)
+    rises, falls = (bool(np.any(sign * np.array(longer) > sign * z + 1e-9)) for sign in (1, -1))
+    if np.isnan(z).any() or rises == falls:
+        raise InputError(
+            f"{label_of(target)} does not only rise or only fall as life grows, so it has no bound."
+        )
+    below = rises != query.link.falls
     bound, unknown = query.link.natural(z), np.nan * z
     ends = (bound, 0 * bound + query.link.high) if below else (0 * bound + query.link.low, bound)
     numbers = [

@@ -1,5 +1,6 @@
 """A model given as a raw log-likelihood."""
 
+import contextlib
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
@@ -83,7 +84,18 @@ class CustomModel(Objective):
             data = {key: data[key] for key in data}
         sample = jax.tree.map(_array, data, is_leaf=_is_list_of_numbers)
         self._recording(sample)
-        return sample
+        return self._as_floats(sample)
+
+    def _as_floats(self, sample: Any) -> Any:
+        """Whole numbers whose powers could overflow become floats, unless they serve as indices."""
+        leaves, structure = jax.tree.flatten(sample)
+        for place, leaf in enumerate(leaves):
+            if leaf.dtype.kind == "i" and np.abs(leaf).max(initial=0) > 100:
+                trial = [*leaves[:place], leaf.astype(float), *leaves[place + 1 :]]
+                with contextlib.suppress(TypeError, ValueError, IndexError):
+                    self._recording(jax.tree.unflatten(structure, trial))
+                    leaves = trial
+        return jax.tree.unflatten(structure, leaves)
 
     def _prepare(self, sample: Any) -> tuple[Any, None]:
         return sample, None

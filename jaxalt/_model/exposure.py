@@ -15,6 +15,8 @@ from jaxalt._parts.profiles import Schedule
 # Up to this many segments are written out one by one, which runs fastest but compiles slowly.
 FEW_SEGMENTS = 6
 RAMP_DENSITY = 10
+# A time this close after a change in a cycle is on it, and so in the earlier step.
+_ROUNDING = 4e-15
 
 
 class Coefficients(NamedTuple):
@@ -159,17 +161,19 @@ def in_cycles(amount: Array, each: Array) -> tuple[Array, Array]:
     """The whole cycles of size `each` before the one that `amount` ends in, and the rest of it."""
     repeats = (each < jnp.inf) & (amount < jnp.inf)
     each = jnp.where(repeats, each, 1.0)
-    cycles = lax.stop_gradient(jnp.where(repeats, jnp.maximum(jnp.ceil(amount / each) - 1, 0), 0.0))
+    cycles = lax.stop_gradient(
+        jnp.where(repeats, jnp.maximum(jnp.ceil(amount / each * (1 - _ROUNDING)) - 1, 0), 0.0)
+    )
     rest = amount - cycles * each
     # After very many cycles the rest is all rounding.
-    return cycles, jnp.where(repeats & ((rest < 0) | (rest > each * (1 + 1e-9))), each, rest)
+    return cycles, jnp.where(repeats & ((rest < 0) | (rest > 1.01 * each)), each, rest)
 
 
 def _long_clock(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clock:
     cycles, within = (
         (None, time) if schedule.period is None else in_cycles(time, schedule.period[0])
     )
-    index = locate(schedule.starts, within)
+    index = locate(schedule.starts, within if cycles is None else within - _ROUNDING * time)
     own = jax.tree.map(lambda array: pick(array, index), schedule)
     width, features, current = _piece(acceleration, own, within - own.starts)
     starts, durations = whole_segments(schedule, lax.stop_gradient(jnp.min(time)))

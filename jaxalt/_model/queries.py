@@ -15,7 +15,6 @@ from jaxalt._model.model import Model, require_life_model
 from jaxalt._model.objective import Objective
 from jaxalt._model.targets import (
     Chance,
-    EvenQuantile,
     FailureRate,
     Hazard,
     LifeRatio,
@@ -141,12 +140,7 @@ def _life_query(model: Model, target: LifeTarget) -> Query:
 
     if isinstance(target, LifeRatio):
         steady = not any(isinstance(getattr(target, k), Steps | Ramp | Cycle) for k in fields)
-        top, base = (
-            query(
-                Scale if steady else Quantile if s.period is None else EvenQuantile, target.p, s, x
-            )
-            for s, x in stresses
-        )
+        top, base = (query(Scale if steady else Quantile, target.p, *each) for each in stresses)
         return dataclasses.replace(top, base=base)
     own = query(Chance if isinstance(target, Chance) else type(target), arrays[0], *stresses[0])
     if isinstance(target, FailureRate):

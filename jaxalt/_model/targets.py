@@ -17,9 +17,6 @@ from jaxalt._numerics.special import log, log1p
 from jaxalt._parts.numbers import assign
 from jaxalt._parts.profiles import Schedule
 
-# From this many cycles on, a quantile's uncertainty spans several of them.
-MANY_CYCLES = 5
-
 
 class LifeTarget:
     """A property of life at the stress `at`: a mapping of levels, or a profile."""
@@ -68,7 +65,7 @@ class Quantile(LifeTarget):
             return exact
         # The slope within one step of a cycle says nothing of the slope over many.
         even = EvenQuantile._linked(life, schedule, argument)
-        many = time > MANY_CYCLES * schedule.period[0]
+        many = time > schedule.period[0]
         return jnp.where(many, even + lax.stop_gradient(exact - even), exact)
 
 
@@ -192,8 +189,8 @@ class Mean(LifeTarget):
 class LifeRatio(LifeTarget):
     """The acceleration factor: life at the stress `at` over life at the stress `versus`.
 
-    Between constant stresses or cycles it is the same at every age. Along other profiles it is the
-    ratio of the times by which a share `p` has failed.
+    Between constant stresses it is the same at every age. Along a profile it is the ratio of the
+    times by which a share `p` has failed.
     """
 
     at: Any

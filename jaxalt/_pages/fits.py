@@ -98,8 +98,8 @@ def data_rows(page: Page, model: Model, data: Data) -> None:
         lower, upper = data.lower[k], data.upper[k]
         kind = "survived to" if upper == np.inf else "failed at" if lower == upper else "failed by"
         row = {"row": int(k + 1 if lines is None else lines[k]), "units": int(data.count[k])}
+        kind = f"failed after {lower:.10g}, by" if 0 < lower < upper < np.inf else kind
         timed = {"outcome": kind, "time": lower if upper == np.inf else upper}
-        timed |= {"and after": lower} if 0 < lower < upper < np.inf else {}
         timed |= {} if data.entry is None else {"entry": data.entry[k]}
         timed |= {} if data._membership is None else {"profile": int(data._membership[k]) + 1}
         rows.append(row | timed | {f"{name} ": values[k] for name, values in columns.items()})
@@ -138,15 +138,15 @@ def fit_page(
     page.verbatim(equations(model, fit.params, data._time_unit))
     page.add([_parameters(fit, estimates[: len(fit.params)])])
     constant = at if isinstance(at, Mapping) else None
-    page.plot(
-        "probability plot", functools.partial(plot.probability, fit, at=constant, level=level)
-    )
     page.heading("Life at use")
     if targets := estimates[len(fit.params) :]:
         unit = f"Times are in {data._time_unit}." if data._time_unit else ""
         page.add([*Estimates(targets)._sections(), unit])
     else:
         page.add(["No use conditions were given."])
+    page.plot(
+        "probability plot", functools.partial(plot.probability, fit, at=constant, level=level)
+    )
     for name in constant or ():
         panel = functools.partial(plot.life_stress, fit, at=at, stress=name, level=level)
         page.plot(f"plot of life against {name}", panel, dense=dense)

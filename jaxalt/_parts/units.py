@@ -62,6 +62,8 @@ def unit_in(heading: str) -> str | None:
 
 
 def same_name(heading: str, name: str) -> bool:
-    """Whether `name` is `heading` but for punctuation, or but for its unit in brackets."""
+    """Whether `name` is `heading` but for punctuation, or but for its unit."""
     wanted = words_of(name, brackets=True)
-    return bool(wanted) and wanted in (words_of(heading), words_of(heading, brackets=True))
+    words = words_of(heading)
+    bare = words[:-1] if words and words[-1] in _UNITS else words
+    return bool(wanted) and wanted in (words, bare, words_of(heading, brackets=True))

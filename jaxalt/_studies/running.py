@@ -12,6 +12,7 @@ from jaxalt._engine.blocks import Job
 from jaxalt._engine.scheduling import Block, default_threads, run_locally, run_on, split
 from jaxalt._engine.sources import checked_replicate, simulated
 from jaxalt._errors import InputError, expect, warn, whole
+from jaxalt._fitting.limits import in_hours
 from jaxalt._formats.description import describe
 from jaxalt._model import doubts
 from jaxalt._model.model import Model
@@ -79,6 +80,10 @@ def study(
     threads = default_threads() if threads is None else whole("threads", threads)
     block_size = None if block_size is None else whole("block_size", block_size)
     sets = [(label, model._vector(each)) for label, each in setup.parameter_sets(params)]
+    if isinstance(targets, Mapping):
+        targets = {
+            name: in_hours(target, setup.first_set(params)) for name, target in targets.items()
+        }
     plans, queries = setup.plans_of(model, plan, n), setup.queries_of(fitted, targets)
     shape = len(fitted.parameters), len(queries)
     each_takes = sum(array.nbytes for array in blank_arrays(1, *shape).values())

@@ -61,6 +61,11 @@ def parameter_sets(params: Any) -> list[tuple[dict[str, Any], Any]]:
     return labelled("params", params, not (nested or isinstance(params, list | tuple)))
 
 
+def first_set(params: Any) -> object:
+    """The first of the parameter sets, which may be a pilot fit."""
+    return parameter_sets(params)[0][1]
+
+
 def plans_of(model: Objective, plan: Any, n: Any) -> list[tuple[dict[str, Any], Any]]:
     """Each plan at each sample size."""
     if isinstance(model, CustomModel):

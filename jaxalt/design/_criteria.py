@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxalt._engine.delta import linked_gradient
 from jaxalt._errors import InputError, expect
+from jaxalt._fitting.limits import in_hours
 from jaxalt._model.labels import label_of
 from jaxalt._model.model import Model
 from jaxalt._model.queries import Query, scalar_query
@@ -16,6 +17,7 @@ from jaxalt._model.targets import Target
 from jaxalt._numerics.linalg import MOST_INFLATION, factor
 from jaxalt._numerics.precision import Array, floats
 from jaxalt._parts.numbers import assign, pytree
+from jaxalt._studies.setup import first_set
 
 
 class Criterion:
@@ -91,6 +93,16 @@ class WeightedSum(Criterion):
 
     def _terms(self, model: Model) -> Sequence[tuple[float, Variance]]:
         return list(zip(self.weights, self.variances, strict=True))
+
+
+def for_pilot(criterion: Criterion, params: object) -> Criterion:
+    """The criterion, with any FIT in the unit of time of a pilot fit."""
+    if isinstance(criterion, WeightedSum):
+        own = [for_pilot(each, params) for each in criterion.variances]
+        return dataclasses.replace(criterion, variances=own)  # type: ignore[arg-type]
+    if isinstance(criterion, Variance):
+        return dataclasses.replace(criterion, target=in_hours(criterion.target, first_set(params)))
+    return criterion
 
 
 def quantities(terms: Sequence[Variance]) -> list[str]:

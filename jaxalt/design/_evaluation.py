@@ -23,7 +23,7 @@ from jaxalt._numerics.primitives import forward_only
 from jaxalt._parts.plan import Plan, require_plan
 from jaxalt._parts.profiles import Cycle
 from jaxalt._parts.stops import limits_of
-from jaxalt.design._criteria import Criterion, Goal, Variance, goal_of
+from jaxalt.design._criteria import Criterion, Goal, Variance, for_pilot, goal_of
 from jaxalt.design._fitness import levels_in
 
 T = TypeVar("T")
@@ -173,7 +173,9 @@ def evaluate(model: Model, params: Params, plan: Plan, criterion: Criterion) -> 
     A plan that cannot identify the model raises `InputError`, or gives inf if it is traced.
     """
     model = checked_model(model, require_plan(plan))
-    return value_of(model, goal_of(model, criterion), vector(model, params), plan)
+    return value_of(
+        model, goal_of(model, for_pilot(criterion, params)), vector(model, params), plan
+    )
 
 
 def value_of(model: Model, goal: Goal, theta: Array, plan: Plan) -> Any:

@@ -11,7 +11,7 @@ from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array, float64, scalar, traced
 from jaxalt._parts.plan import Plan
 from jaxalt._studies.setup import parameter_sets
-from jaxalt.design._criteria import Criterion, checked_weights, goal_of
+from jaxalt.design._criteria import Criterion, checked_weights, for_pilot, goal_of
 from jaxalt.design._evaluation import checked_model, unusable, vector
 from jaxalt.design._result import Design
 from jaxalt.design._search import Found, Search
@@ -119,6 +119,7 @@ def optimize(
             keeps its efficiency rather than serving the sets with the largest variance.
     """
     require_free(plan)
+    criterion = for_pilot(criterion, params)
     expect("relative", relative, bool, "True or False")
     worst = choice("value of over", over, ("mean", "worst")) == "worst"
     if worst and weights is not None:
@@ -131,7 +132,7 @@ def optimize(
 @float64
 def assess(model: Model, params: Any, plan: Plan, criterion: Criterion) -> Design:
     """The report that `optimize` gives, for a plan with no `Free` number."""
-    search = search_of(model, plan, criterion, 0.0, False)
+    search = search_of(model, plan, criterion := for_pilot(criterion, params), 0.0, False)
     if search.space.free:
         raise InputError("The plan has Free numbers. Choose them with ja.design.optimize.")
     return _design(search, params, criterion, None, False)

@@ -1,9 +1,10 @@
 """Planning values from what an engineer knows of life."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from jaxalt._display.tables import show_levels
 from jaxalt._engine.delta import linked_gradient
 from jaxalt._errors import InputError, expect, unknown
 from jaxalt._model.labels import label_of
@@ -31,6 +32,23 @@ def _equation(model: Model, point: object) -> tuple[Query, float]:
         # As a quantile it is linear in the intercept and slopes, and so is solved from any start.
         return scalar_query(model, Quantile(FAILURE.natural(z), target.at)), float(np.log(target.t))
     return query, z
+
+
+@np.errstate(all="ignore")
+def _newton(gaps: Callable[[Array], tuple[Array, Array]], x: Array, curved: Array) -> Array | None:
+    """An isolated root, by steps that are short in the `curved` coordinates."""
+    for _ in range(100):
+        misses, jacobian = gaps(x)
+        if not (np.isfinite(jacobian).all() and np.isfinite(misses).all()):
+            return None
+        sizes = np.abs(jacobian).max(axis=0) + 1e-300
+        step, _, rank, _ = np.linalg.lstsq(jacobian / sizes, -misses, 1e-10)
+        if np.abs(misses).max() < 1e-11:
+            return x if rank == len(x) else None
+        x = x + step / sizes / max(1.0, np.abs((step / sizes)[curved]).max(initial=0))
+        if np.abs(x[curved]).max(initial=0) > 30 or not np.isfinite(x).all():
+            return None
+    return None
 
 
 @float64
@@ -74,36 +92,29 @@ def planning_values(
         return {name: own[name] if name in own else params[name] for name in model.parameters}
 
     def gaps(x: Array) -> tuple[Array, Array]:
-        theta = np.array(model._vector({**params, **values(x)}))
+        theta = np.array([*values(x).values()], float)
         found = [_gradient(model, query, theta) for query, _ in equations]
         stretch = [link.stretch(z) for link, z in zip(links, x, strict=True)]
         misses = [z[0] - wanted for (z, _), (_, wanted) in zip(found, equations, strict=True)]
         return np.array(misses), np.array([gradient[0, places] for _, gradient in found]) * stretch
 
     starts = {**dict.fromkeys(sought, 1.0), **model.family._start}
-    x = np.array(
+    first = np.array(
         [
-            0.0 if link.is_real else link.linked(starts[k])
-            for k, link in zip(sought, links, strict=True)
+            0.0 if k.is_real else k.linked(starts[name])
+            for name, k in zip(sought, links, strict=True)
         ]
     )
+    model._vector({**params, **values(first)})
     curved = np.array([model._roles()[place] == "shape" for place in places])
-    with np.errstate(all="ignore"):
-        for _ in range(200):
-            misses, jacobian = gaps(x)
-            if (
-                not np.isfinite(jacobian).all()
-                or not np.isfinite(misses).all()
-                or np.abs(x[curved]).max(initial=0) > 30
-            ):
-                break
-            sizes = np.abs(jacobian).max(axis=0) + 1e-300
-            step, _, rank, _ = np.linalg.lstsq(jacobian / sizes, -misses, 1e-10)
-            if np.abs(misses).max() < 1e-11:
-                if rank < len(x):
-                    break
-                return values(x)
-            x = x + step / sizes / max(1.0, np.abs((step / sizes)[curved]).max(initial=0))
+    tried = (_newton(gaps, first + shift * curved, curved) for shift in (0, 1.5, -1.5, 3))
+    if found := [x for x in tried if x is not None]:
+        if other := [x for x in found if np.abs(x - found[0]).max() > 1e-5]:
+            raise InputError(
+                f"Both {show_levels(values(found[0]))} and {show_levels(values(other[0]))} meet "
+                "the known points. Give the shape in params, in place of one point."
+            )
+        return values(found[0])
     raise InputError(
         f"The known points do not determine {', '.join(sought)}, or no values meet them all. A "
         "slope needs points at two levels of its stress. A shape needs two different shares failed."

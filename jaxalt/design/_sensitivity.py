@@ -17,7 +17,7 @@ from jaxalt._model.targets import LifeTarget
 from jaxalt._numerics.precision import float64
 from jaxalt._parts.numbers import is_sequence
 from jaxalt._parts.plan import Plan
-from jaxalt.design._criteria import Criterion
+from jaxalt.design._criteria import Criterion, for_pilot
 from jaxalt.design._evaluation import vector
 from jaxalt.design._fitness import features_in_reach
 from jaxalt.design._holding import holding, swing
@@ -112,6 +112,7 @@ def sensitivity(
             target such as a `Quantile`. Each row's intercept is moved to keep it.
     """
     require_free(plan)
+    criterion = for_pilot(criterion, params)
     search, changes = search_of(model, plan, criterion, min_failures, False), _changes(grid)
     base = model._named(vector(model, params))
     thetas = np.array([vector(model, {**base, **change}) for change in [{}, *changes]])

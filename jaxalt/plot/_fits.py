@@ -19,12 +19,13 @@ from jaxalt._model.wording import family_title
 from jaxalt._numerics.links import FAILURE, POSITIVE
 from jaxalt._numerics.precision import Array, float64
 from jaxalt._parts.acceleration import AccelerationFactor
+from jaxalt._parts.units import unit_in
 from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening, time_label
 from jaxalt.plot._series import estimates_key
 
 
 def _observed(fit: Fit, model: Model, stress: str, at: Mapping[str, float]) -> tuple[Array, ...]:
-    """Each row's last level of `stress`, its equivalent ends there, and its count."""
+    """Each row's last level of `stress`, its equivalent ends there, its count and its shift."""
     data = fit._data
     data = data._take((data.count > 0) & ((data.lower > 0) | (data.status == 1)))
     schedule = data._schedule((stress,))
@@ -44,41 +45,58 @@ def _observed(fit: Fit, model: Model, stress: str, at: Mapping[str, float]) -> t
     if schedule.rates is not None:
         x = x + last(schedule.rates[stress]) * (time - last(schedule.starts))
     ends = ages(model, fit._theta, data)[0][1:] * time_scale(model, fit._theta, {**at, stress: x})
-    return x, *ends, data.count
+    others = [data._schedule((k,)).levels[k][0] + 0 * x for k in at if k != stress]
+    return x, *ends, data.count, _shifts(x, others)
 
 
-def _draw_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array) -> None:
+def _shifts(x: Array, others: list[Array]) -> Array:
+    """Points sideways, to part a few groups that share a level but differ in other stresses."""
+    groups, member = np.unique(np.column_stack([x, *others]), axis=0, return_inverse=True)
+    _, first, sizes = np.unique(groups[:, 0], return_index=True, return_counts=True)
+    places = np.arange(len(groups)) - np.repeat(first + (sizes - 1) / 2, sizes)
+    return 22.0 * places[member.ravel()] * (sizes.max() <= 4)
+
+
+def _draw_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array, shifts: Array) -> None:
     """Exact failures and survivors as points, and intervals as bars, with any count beside them."""
+    from matplotlib.transforms import offset_copy
+
     exact, running, left = lower == upper, upper == np.inf, lower == 0
-    between = ~(exact | running | left)
-    for rows, time, marker, colour, label in (
+    kinds = (
         (exact, upper, "x", "C3", "failed"),
         (left, upper, "v", "C3", "failed before"),
         (running, lower, "^", "C0", "still running"),
-    ):
-        if rows.any():
-            ax.plot(
-                x[rows], time[rows], marker, color=colour, fillstyle="none", zorder=3, label=label
-            )
-    if between.any():
-        reach = [0 * lower[between], (upper - lower)[between]]
-        style = {"fmt": "none", "ecolor": "C3", "capsize": 4, "zorder": 3}
-        ax.errorbar(x[between], lower[between], reach, label="failed in between", **style)
-    _count_units(ax, x, lower, upper, count)
+        (~(exact | running | left), upper, "", "C3", "failed in between"),
+    )
+    for rows, time, marker, colour, label in kinds:
+        ax.update_datalim(np.column_stack([x, time])[rows])
+        for place, shift in enumerate(np.unique(shifts[rows])):
+            own = rows & (shifts == shift)
+            style = {"color": colour, "zorder": 3, "label": None if place else label}
+            style["transform"] = offset_copy(ax.transData, ax.figure, shift, 0, "points")
+            if marker:
+                ax.plot(x[own], time[own], marker, fillstyle="none", **style)
+            else:
+                ax.update_datalim(np.column_stack([x, lower])[own])
+                reach = [0 * lower[own], upper[own] - lower[own]]
+                ax.errorbar(x[own], lower[own], reach, fmt="none", capsize=4, **style)
+    _count_units(ax, np.column_stack([x, lower, upper, shifts]), count)
 
 
-def _count_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array) -> None:
-    rows, inverse = np.unique(np.column_stack([x, lower, upper]), axis=0, return_inverse=True)
+def _count_units(ax: Any, rows: Array, count: Array) -> None:
+    rows, inverse = np.unique(rows, axis=0, return_inverse=True)
     count = np.bincount(inverse.ravel(), count)
     counted = (count > 1) | ((rows[:, 1] < rows[:, 2]) & (rows[:, 2] < np.inf))
     if counted.sum() > 80:
         return
-    for (level, low, high), units in zip(rows[counted], count[counted], strict=True):
+    for (level, low, high, aside), units in zip(rows[counted], count[counted], strict=True):
         # Survivors often leave when others fail, so their counts go on the other side.
-        side, shift, colour = ("right", -6, "C0") if high == np.inf else ("left", 6, "C3")
+        side, shift, colour = ("right", -4, "C0") if high == np.inf else ("left", 4, "C3")
         time = low if high == np.inf else np.sqrt((low or high) * high)
         style = {"ha": side, "va": "center", "color": colour, "fontsize": "x-small"}
-        ax.annotate(f"{units:.0f}", (level, time), (shift, 0), textcoords="offset points", **style)
+        ax.annotate(
+            f"{units:.0f}", (level, time), (aside + shift, 0), textcoords="offset points", **style
+        )
 
 
 @float64
@@ -94,7 +112,7 @@ def life_stress(
     """A quantile of life against one stress, extrapolated to use, with a pointwise Wald band.
 
     Units are drawn at the level where they ended, at their equivalent time there. A number beside
-    a mark counts its units.
+    a mark counts its units. Groups that differ in another stress stand side by side.
 
     Args:
         fit: The fit to show.
@@ -126,7 +144,8 @@ def life_stress(
         ax.plot(grid, median, "--", color="black", linewidth=0.8, label="median")
     ax.plot(at[stress], use.value, "o", color="black", label=literal(f"use: {show(use.value)}"))
     log_axis(ax, "y")
-    wide = np.linspace(1.05 * low - 0.05 * high, 1.05 * high - 0.05 * low, 400)
+    margin = (0.16 if len(stresses) > 1 else 0.06) * (high - low)
+    wide = np.linspace(low - margin, high + margin, 400)
     wide = wide[~model._acceleration._outside(stress, wide)[0]]
     if two_levels:
         ax.set_xticks(grid)
@@ -141,7 +160,14 @@ def life_stress(
     direct = levels and levels.constant and not others
     title = f"{family_title(model)} life against stress" + (f", at {others}" if others else "")
     name = time_label(fit._data._time_unit, "time" if direct else "equivalent time")
-    return finish(ax, stress, name, title, key=estimates_key(fit))
+    unit = fit._data._unit(stress)
+    return finish(
+        ax,
+        f"{stress} ({unit})" if unit and unit != unit_in(stress) else stress,
+        name,
+        title,
+        key=estimates_key(fit),
+    )
 
 
 @float64

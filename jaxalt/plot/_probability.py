@@ -90,7 +90,13 @@ def probability(
     ax, names = axes(ax), dict[str, str]()
     for own, (time, share) in zip(series, points, strict=True):
         names |= own.draw(ax, data, time, share)
-        ax.plot(fit.estimate(Quantile(p, own.at)).value, p, color=own.colour, linewidth=1)
+        ax.plot(
+            fit.estimate(Quantile(p, own.at)).value,
+            p,
+            own.dashes if len(stresses) > 1 else "-",
+            color=own.colour,
+            linewidth=1,
+        )
     _survivors(ax, data, series, times[1])
     if at is not None or not stresses:
         use = fit.estimate(Quantile(p, at), level=level)

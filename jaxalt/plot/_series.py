@@ -8,7 +8,7 @@ from jaxalt._display.tables import show, show_levels
 from jaxalt._fitting.levels import levels_of
 from jaxalt._fitting.nonparametric import product_limit
 from jaxalt._fitting.result import Fit
-from jaxalt._model.wording import is_energy
+from jaxalt._model.wording import parameter_title
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.data import Data
 from jaxalt.plot._axes import literal
@@ -24,6 +24,11 @@ class Series(NamedTuple):
     rows: Array
     colour: str
     marker: str
+
+    @property
+    def dashes(self) -> str:
+        """A style of line for each marker."""
+        return ("-", "--", "-.", ":")[_MARKERS.index(self.marker) % 4]
 
     def draw(self, ax: Any, data: Data, x: Array, y: Array) -> dict[str, str]:
         """Draw points, and return the legend's text for their label."""
@@ -79,7 +84,7 @@ def estimates_key(fit: Fit) -> str:
     """The estimates, to head a legend."""
     values = {**fit.params, **fit.model.fixed}
     return "\n".join(
-        f"{name} = {show(value, 4)}{' eV' * is_energy(fit.model, name)}"
+        f"{parameter_title(fit.model, name)}: {show(value, 4)}"
         + " (fixed)" * (name not in fit.params)
         for name, value in values.items()
     )

@@ -1,0 +1,70 @@
+"""Which rows are of the same units."""
+
+import numpy as np
+
+from jaxalt._files.cells import Cells
+from jaxalt._files.headings import meanings
+from jaxalt._files.kinds import word
+from jaxalt._files.others import filled_down, name_of
+from jaxalt._files.roles import Roles
+from jaxalt._numerics.precision import Array
+
+
+def labels_in(cells: Cells, column: int) -> Array:
+    """A number for each different label."""
+    given = filled_down(cells.sheet.columns[column])
+    known: dict[str, int] = {}
+    numbers = {cell: known.setdefault(word(cell), len(known)) for cell in dict.fromkeys(given)}
+    return np.array([numbers[cell] for cell in given])
+
+
+def joined(*parts: Array) -> Array:
+    """A number for each different combination."""
+    return np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].ravel()
+
+
+def other_labels(cells: Cells, roles: Roles) -> dict[int, Array]:
+    """The labels in each column that could tell groups apart, those with fewest first."""
+    columns = (*roles.spare, *roles.unused, *([roles["profile"]] if "profile" in roles else []))
+    return dict(sorted(((k, labels_in(cells, k)) for k in columns), key=lambda x: x[1].max()))
+
+
+def like_units(cells: Cells, roles: Roles, labels: dict[int, Array], time: Array) -> Array:
+    """Groups of rows that agree in their stresses and lots."""
+    group = np.zeros(len(time), int)
+    for k, own in labels.items():
+        kinds = meanings(cells.sheet.headings[k])
+        known = "stress" in kinds or ("label" in kinds and own.max() + 1 < len(time))
+        if known and k not in roles.unused:
+            group = joined(group, own)
+    return group
+
+
+def parted(group: Array, labels: dict[int, Array], time: Array) -> Array:
+    """The groups, split by other columns only where they would have two readouts at one time."""
+    for own in labels.values():
+        if joined(group, own, time).max() > joined(group, time).max():
+            group = joined(group, own)
+    return group
+
+
+def varying(cells: Cells, labels: dict[int, Array], group: Array) -> dict[str, str]:
+    """Why each column that changes within a group is no stress."""
+    names = (
+        name_of(cells, k)
+        for k, own in labels.items()
+        if joined(group, own).max() > joined(group).max()
+    )
+    fault = "changes between readouts of the same units, so it is no constant stress."
+    return {name: f"The column {name!r} {fault}" for name in names}
+
+
+def time_before(cells: Cells, roles: Roles, time: Array) -> Array:
+    """The latest earlier time among like units, or 0."""
+    labels = other_labels(cells, roles)
+    # Any column of a few levels may be a stress, and too many groups only widen the intervals.
+    levels = [own for own in labels.values() if 3 * (own.max() + 1) <= len(time)]
+    group = joined(like_units(cells, roles, labels, time), *levels)
+    pairs, place = np.unique(np.column_stack([group, time]), axis=0, return_inverse=True)
+    same = np.r_[False, np.diff(pairs[:, 0]) == 0]
+    return np.where(same, np.roll(pairs[:, 1], 1), 0.0)[place.ravel()]

@@ -1,0 +1,68 @@
+"""Logs, which have a row each time that a unit is looked at."""
+
+import numpy as np
+
+from jaxalt._errors import InputError
+from jaxalt._files import grouping
+from jaxalt._files.cells import Cells
+from jaxalt._files.headings import meanings
+from jaxalt._files.layouts import Rows
+from jaxalt._files.roles import Roles
+from jaxalt._files.statuses import State
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.account import options
+
+
+def _ends(unit: Array, time: Array, failed: Array) -> tuple[Array, Array]:
+    """When each unit was last seen running, and first seen failed."""
+    last, first = np.zeros(unit.max() + 1), np.full(unit.max() + 1, np.inf)
+    np.maximum.at(last, unit[~failed], time[~failed])
+    np.minimum.at(first, unit[failed], time[failed])
+    return last, first
+
+
+def _units(cells: Cells, roles: Roles, column: int, time: Array) -> Array:
+    """A unit's number for each row. Labels may start again at each level of stress."""
+    stresses = {
+        k: grouping.labels_in(cells, k)
+        for k in roles.spare
+        if k != column and meanings(cells.sheet.headings[k]) & {"stress", "label"}
+    }
+    return grouping.parted(grouping.labels_in(cells, column), stresses, time)
+
+
+def refuse_unnamed_log(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
+    """Ask, if rows that share a label run and then fail as one unit would."""
+    failed = states != State.RUNNING
+    for k in () if "count" in roles or "entry" in roles or failed.all() else roles.spare:
+        kinds, column = meanings(heading := cells.sheet.headings[k]), cells.sheet.columns[k]
+        labelled = "serial" in kinds or not (kinds or cells.is_numeric(k))
+        if not labelled or not 1 < len(set(column)) < len(column) or "" in column:
+            continue
+        unit = _units(cells, roles, k, time)
+        last, first = _ends(unit, time, failed)
+        rerun = np.any(~failed & (time < np.where(first < np.inf, first, last)[unit]))
+        mixed = np.any((last > 0) & (first < np.inf)) or "serial" in kinds
+        if rerun and mixed and np.all(last < first):
+            raise InputError(
+                f"Are rows with the same {heading!r} readouts of one unit? If so, pass "
+                f"{options(serial=heading)}. If each row is a unit, pass {options(serial=False)}."
+            )
+
+
+def from_log(
+    cells: Cells, roles: Roles, time: Array, states: Array, readouts: str | None
+) -> tuple[Rows, dict[str, str]]:
+    """A row for each unit, and why any column that changes within a unit is no stress."""
+    if readouts not in (None, "new", "exact") or np.any(states > State.FAILED) or "count" in roles:
+        raise InputError("With `serial`, each row is one unit that passed or failed at that time.")
+    unit, failed = _units(cells, roles, roles["serial"], time), states == State.FAILED
+    last, first = _ends(unit, time, failed)
+    cells.refuse(roles["serial"], ~failed & (time >= first[unit]), "passes after it has failed.")
+    deciding = np.flatnonzero(time == np.where(first < np.inf, first, last)[unit])
+    origin = deciding[np.unique(unit[deciding], return_index=True)[1]]
+    exact = readouts == "exact"
+    when = "at the time of its first failed row" if exact else "after its last pass"
+    cells.remarks.append(f"The rows of each unit are joined. It failed {when}.")
+    rows = Rows(origin, np.where(exact & (first < np.inf), first, last), first, None)
+    return rows, grouping.varying(cells, grouping.other_labels(cells, roles), unit)
