@@ -225,6 +225,20 @@ def test_a_plan_gives_its_limits_in_time(fit):
     assert_allclose(design.limits()["quantile(0.1) at temp_C=130"], wanted)
 
 
+@pytest.mark.parametrize("kind", [ja.Reliability, ja.FailureProbability])
+def test_a_sample_size_meets_its_factor_for_a_chance(fit, kind):
+    def factor(n):
+        design = ja.design.assess(ARRHENIUS, fit, plan(n), ja.design.Variance(target))
+        [(value, lower, upper)] = design.limits().values()
+        return max(value / lower, upper / value)
+
+    def plan(n):
+        return ja.Plan(n, ja.Groups({"temp_C": [170, 220]}), ja.AtTime(5000))
+
+    n = ja.design.sample_size(ARRHENIUS, fit, plan(60), target := kind(2e4, USE), factor=1.2)
+    assert factor(n) <= 1.2 < factor(n - 1)
+
+
 def test_the_command_line(fit, tmp_path, capsys):
     def run(*args):
         assert main([*args, "--json"]) == 0

@@ -152,6 +152,20 @@ def test_a_profile_that_reaches_a_bound():
 
 
 @slow
+def test_a_second_peak_and_a_ridge_far_along_a_shape():
+    family = ja.Family("alpha", cdf=lambda t, a, lam: (a ** (1 - jnp.exp(-lam * t)) - 1) / (a - 1))
+
+    def fit(seed, a):
+        u = np.random.default_rng(seed).uniform(size=80)
+        return ja.fit(
+            ja.Model(family), ja.Data(-10 * np.log(1 - np.log1p(u * (a - 1)) / np.log(a)), 1)
+        )
+
+    assert fit(33, 0.5).loglik == pytest.approx(-239.998, abs=1e-3)
+    assert "Past a dip beyond the lower" in fit(0, 2).estimate("lam", method="profile").note
+
+
+@slow
 def test_the_steep_profile_of_a_threshold():
     model = hazard_model(lambda t, eta, k, g: ((t - g) / eta) ** k, support=lambda g: (g, None))
     fit = ja.fit(model, ja.Data(100 + 50 * np.random.default_rng(2).weibull(3, 80), 1))
@@ -282,6 +296,8 @@ def test_bootstraps_that_cannot_be_like_the_data():
         attempt(lambda p, y: exponential(p, y) - 30 * y.max() / p["a"], y)
     with pytest.raises(ja.InputError, match="counts of units"):
         attempt(lambda p, y: -y[1] @ (jnp.log(p["a"]) + y[0] / p["a"]), (y / 3, y))
+    with pytest.raises(UserWarning, match="every unit has a row"):
+        attempt(lambda p, y: exponential(p, y) - 30 * 11 / p["a"], y)
     with pytest.raises(UserWarning, match="does not pair"):
         attempt(exponential, (y, 2 * y))
     with pytest.raises(ja.InputError, match="does not use its key"):

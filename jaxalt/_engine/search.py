@@ -69,6 +69,11 @@ def _leaps(roles: tuple[str, ...]) -> tuple[Array, Array]:
         (1 + steeper * slope, size * a) for a in shapes for size in (-2, 2, 5) for steeper in (0, 3)
     ]
     moves += [
+        (1 + 0 * slope, size * a + shift * scale)
+        for a in shapes
+        for size, shift in ((-10, 2), (-25, 3), (10, -1))
+    ]
+    moves += [
         (1 + 0 * slope, size * (a - b) + shift * scale)
         for a, b in itertools.permutations(shapes, 2)
         for size in (2.0, 4.0)
@@ -89,6 +94,12 @@ def _try_all(run: Run, problems: Array, starts: Array, quasi_newton: bool = Fals
 def glance(run: Run, model: Objective, count: int) -> Attempt:
     """An attempt at each of `count` problems from every start that a search may use."""
     return _try_all(run, np.arange(count), np.vstack(_starts(tuple(model._roles()))))
+
+
+def every_start(model: Objective, best: Array) -> Array:
+    """All the starts of a search that found its maximum at the coordinates `best`."""
+    factors, shifts = _leaps(roles := tuple(model._roles()))
+    return np.vstack([*_starts(roles), best * factors + shifts])
 
 
 def _join(*tried: Attempt) -> Attempt:

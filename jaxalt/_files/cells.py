@@ -80,7 +80,8 @@ class Times(NamedTuple):
 class Cells:
     """The columns of a sheet as values. Errors name the row, the column and the remedy.
 
-    `units` gathers the unit of each column that has been read, and `remarks` any conversion.
+    `units` gathers the unit of each column that has been read, `remarks` any conversion, and
+    `questions` what to ask of a column if no model uses it.
     """
 
     def __init__(self, sheet: Sheet, decimal: str | None, unit: str | None = None) -> None:
@@ -89,6 +90,7 @@ class Cells:
         self.sheet, self._decimal, self.unit = sheet, decimal, unit
         self.units: dict[int, str | None] = dict(enumerate(map(unit_in, sheet.headings)))
         self.remarks = list(sheet.remarks)
+        self.questions: dict[str, str] = {}
         self.distinct = functools.cache(self._distinct)
 
     def _distinct(self, column: int) -> list[str] | None:

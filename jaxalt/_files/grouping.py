@@ -1,5 +1,7 @@
 """Which rows are of the same units."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from jaxalt._files.cells import Cells
@@ -46,6 +48,25 @@ def parted(group: Array, labels: dict[int, Array], time: Array) -> Array:
         if joined(group, own, time).max() > joined(group, time).max():
             group = joined(group, own)
     return group
+
+
+def needless(
+    cells: Cells,
+    labels: dict[int, Array],
+    group_by: Callable[[dict[int, Array]], Array],
+    time: Array,
+) -> list[int]:
+    """Stresses that part the readouts although none would clash, as a measured one does."""
+    found, whole = [], group_by(labels)
+    for k in labels:
+        if "stress" in meanings(cells.sheet.headings[k]):
+            coarser = group_by({other: own for other, own in labels.items() if other != k})
+            if (
+                coarser.max() < whole.max()
+                and joined(coarser, time).max() == joined(whole, time).max()
+            ):
+                found.append(k)
+    return found
 
 
 def varying(cells: Cells, labels: dict[int, Array], group: Array) -> dict[str, str]:

@@ -5,6 +5,12 @@ import re
 from jaxalt._parts.units import LIFE_UNITS, unit_in, unit_named, words_of
 
 _TIME = r"times?|ttf|tte|life|lifetimes?|age|duration|distance|mileage|readouts?|zeit|temps|t"
+_TIME += r"|nf|tbd|elapsed|operations|actuations"
+# Beside these words a time is still one of life, as it is not in `Dwell time`.
+_OF_LIFE = re.compile(
+    r"to|on|of|at|in|or|until|f|s|h|no|number|total|test\w*|state|end|fail\w*|event|observed|run\w*|"
+    r"operating|service|exposure|stress|censor\w*|susp\w*|surviv\w*|breakdown|inspect\w*|found|read|out"
+)
 _FAILED = (
     r"fail|fails|failed|failures?|events?|dead|deaths?|died|rejects?|delta|ausfall|broken|cracked"
 )
@@ -42,7 +48,9 @@ _PATTERNS = {
     "failures": _counted(_FAILED),
     "removed": _counted(_REMOVED),
     "passed": _counted(rf"{_PASSED}|successes|not \w+|un(failed|broken|cracked)"),
-    "tested": _counted(r"tested|on test|(at )?risk|sample size|ss|inspected|exposed|trials|total"),
+    "tested": _counted(
+        r"tested|on test|(at )?risk|sample size|ss|inspected|exposed|trials|total|(qty|units) in"
+    ),
     "count": (
         rf"counts?|qty|quantity|freq|frequency|n|weights?|wt|units|{_THINGS} count|"
         rf"{_NUMBER} ((of|in) )*({_THINGS}|group|state|events?)"
@@ -56,7 +64,7 @@ _PATTERNS = {
     "excluded": r"(.* )?(exclu\w+|inclu\w+|ignored?|omit\w*|outlier|(in)?valid|use[d]?|keep)( .*)?",
     "label": (
         r"(.* )?(id|serial|sn|s n|lot|batch|unit|specimen|sample|dut|wafer|chamber|oven|position|"
-        r"slot|row|index|group|subset|board|channel|run)( (id|no|nr|number|#))?|no|nr|#"
+        r"slot|socket|row|index|group|subset|board|channel|run)( (id|no|nr|number|#))?|no|nr|#"
     ),
     "stress": (
         r"(.* )?(temp\w*|degrees?|celsius|kelvin|volt\w*|humid\w*|rh|stress\w*|load|current|"
@@ -88,6 +96,8 @@ def meanings(heading: str) -> set[str]:
     edges = {"last seen", "lower", "upper", "start", "end", "entry", "truncation"}
     if ("time" in words or (unit in LIFE_UNITS and not found)) and not found & edges:
         found.add("time")
+        plain = all(word == "time" or _OF_LIFE.fullmatch(word) for word in words)
+        found |= {"life"} if plain and words and words_of(heading) != ["min"] else set()
     return found
 
 

@@ -53,7 +53,8 @@ def _inspected(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
         raise InputError(
             "Were failures only found at these times? If each unit was inspected once, pass "
             f"{options(readouts='separate')}. If all were inspected at each of these times, pass "
-            f"{options(readouts='new')}. If they failed then, pass {options(readouts='exact')}."
+            f"{options(readouts='new')}. If they failed then, pass {options(readouts='exact')}. "
+            "If a unit has several rows, name the column of its label with `serial` instead."
         )
 
 
@@ -184,6 +185,12 @@ def from_lists(cells: Cells, roles: Roles) -> Rows:
         times = cells.times(roles[role])
         cells.refuse(roles[role], times.marks >= (role == "survivors"), "is not a number.")
         lists.append(times.values)
+    # Where every row has a length of test, only those without a failure survived it.
+    listed = roles.means("survivors", "removed") or roles.means("survivors", "passed")
+    if not listed and not np.isnan(lists[1]).any():
+        cells.refuse(roles["failures"], lists[0] > lists[1], "is after the end of the row's test.")
+        lists[1] = np.where(np.isnan(lists[0]), lists[1], np.nan)
+        cells.remarks.append("Each row is a unit. One without a time of failure survived.")
     rows = [np.flatnonzero(~np.isnan(values)) for values in lists]
     if len(rows[0]) == len(rows[1]) == len(cells.sheet.lines) and "failures" not in roles.named:
         failed, running = (cells.sheet.headings[roles[k]] for k in ("failures", "survivors"))

@@ -36,7 +36,7 @@ def refuse_unnamed_log(cells: Cells, roles: Roles, time: Array, states: Array) -
     failed = states != State.RUNNING
     for k in () if "count" in roles or "entry" in roles or failed.all() else roles.spare:
         kinds, column = meanings(heading := cells.sheet.headings[k]), cells.sheet.columns[k]
-        labelled = "serial" in kinds or not (kinds or cells.is_numeric(k))
+        labelled = kinds & {"serial", "label"} or not (kinds or cells.is_numeric(k))
         if not labelled or not 1 < len(set(column)) < len(column) or "" in column:
             continue
         unit = _units(cells, roles, k, time)

@@ -15,6 +15,8 @@ from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import options
 from jaxalt._parts.units import LIFE_UNITS, unit_named, words_of
 
+_TELLING = r"\W*(exclud|invalid|ignore|omit|outlier|do not use)|\d+ ?(units|pcs|samples)\b"
+
 
 class Others(NamedTuple):
     """Columns by name. One that cannot be a stress is text, and `faults` says why."""
@@ -107,6 +109,8 @@ def questions(
             continue
         coded = is_binary(codes) or (bool(codes) and all(map(is_status_word, codes)))
         headed = bool(kinds & {"status", "failures", "removed", "passed"})
+        if len(codes) == 1 and stated and not headed and is_worded(codes):
+            continue
         if is_worded(codes) or (coded and len(codes) > 1 and (headed or not stated)):
             words = np.array(cells.words(column))
             # One that splits the rows as the status does has nothing to add.
@@ -121,7 +125,13 @@ def questions(
                 f"or give their numbers with `skip`. Then pass {options(unused=name)}."
             )
         elif not counted and not kinds & {"label", "serial", "time", "truncation"}:
-            values = cells.whole(column)
+            measured = len(unit := cells.units[column] or "") < 4 and unit not in (
+                "",
+                "pcs",
+                "n",
+                "#",
+            )
+            values = None if measured else cells.whole(column)
             if values is not None and _could_be_count(values, failed):
                 found[name] = (
                     f"The column {name!r} could be each row's count of units, but is not used. If "
@@ -160,6 +170,24 @@ def stray_times(
 
 def _holds_results(cells: Cells, column: int) -> bool:
     return cells.is_numeric(column) or all(map(is_status_word, cells.codes(column) or [""]))
+
+
+def telling_cells(cells: Cells, columns: Iterable[int]) -> dict[str, str]:
+    """What to ask of each column whose text says that a row is several units, or none."""
+    found = {}
+    for column in columns:
+        name, given = name_of(cells, column), cells.sheet.columns[column]
+        labels, distinct = "serial" in meanings(name), dict.fromkeys(given)
+        search = re.compile(_TELLING + r"|\d+ ?(-|to) ?\d+$" * labels, re.I).match
+        texts = [cell for cell in distinct if isinstance(cell, str) and search(cell)]
+        # Where most labels are like 3-10, that is only their form.
+        if texts and not (labels and 2 * len(texts) > len(distinct)):
+            found[name] = (
+                f"{cells.error(column, given.index(texts[0]), 'suggests')} that the row is not one "
+                "unit. Give it a count, or leave it out with `skip`. To go on as things are, pass "
+                f"{options(unused=name)}."
+            )
+    return found
 
 
 def unit_column(cells: Cells, columns: Iterable[int]) -> None:

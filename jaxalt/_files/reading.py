@@ -9,9 +9,10 @@ import numpy as np
 from jaxalt._errors import InputError, choice, expect, whole
 from jaxalt._files import layouts, logs
 from jaxalt._files.cells import Cells
+from jaxalt._files.completeness import require_layout
 from jaxalt._files.kinds import word
 from jaxalt._files.layouts import Rows
-from jaxalt._files.others import questions, read_others, stray_times, unit_column
+from jaxalt._files.others import questions, read_others, stray_times, telling_cells, unit_column
 from jaxalt._files.readouts import MEANINGS, from_columns, from_rows
 from jaxalt._files.roles import ROLES, Roles
 from jaxalt._files.sheets import Options, open_sheet
@@ -105,6 +106,7 @@ def _parts(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
 def _questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
     used = list(roles.readouts or roles.columns.values())
     strays = stray_times(cells, roles.spare, used, bool(roles.readouts))
+    strays |= cells.questions | telling_cells(cells, roles.spare)
     if "failures" in roles or "serial" in roles or roles.readouts:
         return strays
     counted = "count" in roles or "count" in roles.denied
@@ -186,6 +188,7 @@ def read(
         raise InputError("The data has no rows.")
     cells = Cells(table, decimal, unit and (unit_named(unit) or unit))
     roles = Roles(cells, named, list(map(str, _listed(unused))))
+    require_layout(cells, roles)
     codes = None if failed is None else set(map(word, _listed(failed)))
     if profiles is None:
         if profile is not None:

@@ -11,6 +11,7 @@ from jaxalt._files.cells import UNMARKED, Cells
 from jaxalt._files.headings import at_inspections
 from jaxalt._files.kinds import MISSING, word
 from jaxalt._files.layouts import Rows, check_times
+from jaxalt._files.others import name_of
 from jaxalt._files.roles import Roles
 from jaxalt._files.statuses import State, is_status_word, translate
 from jaxalt._numerics.precision import Array
@@ -172,9 +173,26 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
             cells.refuse(roles["survivors"], removed > tested, "is more than were tested.")
         tested, removed = failed + removed if "tested" not in roles else tested, 0 * removed
     labels = grouping.other_labels(cells, roles)
-    group = grouping.parted(grouping.like_units(cells, roles, labels, time), labels, time)
-    order = np.lexsort((time, group))
-    tally = Tally(order, *(x[order] for x in (group, time, failed, tested, removed)))
+
+    def group_by(labels: dict[int, Array]) -> Array:
+        return grouping.parted(grouping.like_units(cells, roles, labels, time), labels, time)
+
+    def tally_of(group: Array) -> Tally:
+        order = np.lexsort((time, group))
+        return Tally(order, *(x[order] for x in (group, time, failed, tested, removed)))
+
+    group = group_by(labels)
+    for k in reversed(grouping.needless(cells, labels, group_by, time)):
+        coarser = group_by({other: own for other, own in labels.items() if other != k})
+        if tally_of(coarser).chained and not tally_of(group).chained:
+            group = coarser
+        elif k not in roles.unused:
+            name = name_of(cells, k)
+            cells.questions[name] = (
+                f"The column {name!r} parts the readouts into groups of different units, but is no "
+                f"stress of the model. If it is only a measurement, pass {options(unused=name)}."
+            )
+    tally = tally_of(group)
     if "lower" in roles:
         starts = np.nan_to_num(cells.times(roles["lower"]).values)
         if starts.any():

@@ -1,13 +1,13 @@
 """Which column plays which part, from headings and contents together."""
 
+import re
 from collections.abc import Collection, Mapping
-
-import numpy as np
 
 from jaxalt._errors import InputError, unknown
 from jaxalt._files import clocks
-from jaxalt._files.cells import UNMARKED, Cells
+from jaxalt._files.cells import Cells
 from jaxalt._files.headings import meanings, readout_time
+from jaxalt._files.kinds import MISSING, word
 from jaxalt._files.others import looks_like_levels, looks_like_row_numbers
 from jaxalt._files.statuses import is_binary, is_status_word, is_worded
 from jaxalt._parts.account import options
@@ -17,7 +17,7 @@ ROLES = (
     *("time", "status", "censored", "lower", "upper", "count", "entry", "profile"),
     *("failures", "survivors", "tested", "start", "end", "serial"),
 )
-_TIMED = ("time", "lower", "upper", "start", "end")
+TIMED = ("time", "lower", "upper", "start", "end")
 
 
 def locate(headings: list[str], wanted: str) -> int | None:
@@ -45,7 +45,7 @@ class Roles:
         self, cells: Cells, named: Mapping[str, str | bool | None], unused: Collection[str]
     ) -> None:
         self._cells, self._headings = cells, cells.sheet.headings
-        self._meanings = [meanings(heading) for heading in self._headings]
+        self.meanings = [meanings(heading) for heading in self._headings]
         self.columns: dict[str, int] = {}
         self.readouts: dict[int, float] = {}
         self.of_day: dict[int, int] = {}
@@ -61,12 +61,11 @@ class Roles:
             elif name is not None and name is not False:
                 raise InputError(f"{role}= takes the heading of a column; got {name!r}.")
         self._take("profile", self._exact("profile"))
-        self._take("entry", self._exact("entry") or self._numeric("entry"))
+        self._take("entry", self._exact("entry") or self.numeric("entry"))
         self._tallies()
         self._times()
         self._status()
         self._count()
-        self._check()
         self._clocks()
 
     def __contains__(self, role: str) -> bool:
@@ -83,9 +82,9 @@ class Roles:
 
     def means(self, role: str, meaning: str) -> bool:
         """Whether the heading of a role's column suggests `meaning`."""
-        return role in self and meaning in self._meanings[self[role]]
+        return role in self and meaning in self.meanings[self[role]]
 
-    def _has(self, *roles: str) -> bool:
+    def has(self, *roles: str) -> bool:
         return any(role in self for role in roles)
 
     def _exact(self, role: str) -> list[int]:
@@ -93,14 +92,14 @@ class Roles:
             return []
         return [k for k in self.spare if k == locate(self._headings, role)]
 
-    def _meaning(self, *wanted: str) -> list[int]:
-        return [k for k in self.spare if self._meanings[k] & {*wanted}]
+    def meaning(self, *wanted: str) -> list[int]:
+        return [k for k in self.spare if self.meanings[k] & {*wanted}]
 
-    def _numeric(self, *wanted: str) -> list[int]:
-        return [k for k in self._meaning(*wanted) if self._cells.is_numeric(k)]
+    def numeric(self, *wanted: str) -> list[int]:
+        return [k for k in self.meaning(*wanted) if self._cells.is_numeric(k)]
 
-    def _whole(self, *wanted: str) -> list[int]:
-        counted = (k for k in self._meaning(*wanted) if "time" not in self._meanings[k])
+    def whole(self, *wanted: str) -> list[int]:
+        counted = (k for k in self.meaning(*wanted) if "time" not in self.meanings[k])
         return [k for k in counted if self._cells.whole(k) is not None]
 
     def _take(self, role: str, candidates: list[int]) -> None:
@@ -113,48 +112,48 @@ class Roles:
 
     def _tallies(self) -> None:
         """Failures counted in one column, beside the units tested or the survivors in another."""
-        stated = self._has("status", "censored") or self._exact("status") or "status" in self.denied
-        if stated or any(is_worded(self._cells.codes(k)) for k in self._meaning("status")):
+        stated = self.has("status", "censored") or self._exact("status") or "status" in self.denied
+        if stated or any(is_worded(self._cells.codes(k)) for k in self.meaning("status")):
             return
         others = [
             k
-            for k in self._numeric("time", "upper", "end")
+            for k in self.numeric("time", "upper", "end")
             if readout_time(self._headings[k]) is None
         ]
-        if not (self._has(*_TIMED) or others):
+        if not (self.has(*TIMED) or others):
             self._wide()
-        if self.readouts:
+        if self.readouts or self._planned_and_failed():
             return
         timed = [
             k
-            for k in self._numeric("time", "upper", "end")
-            if not self._meanings[k] & {"failures", "removed", "passed"}
+            for k in self.numeric("time", "upper", "end")
+            if not self.meanings[k] & {"failures", "removed", "passed"}
         ]
-        if not (self._has(*_TIMED) or timed):
-            lists = self._numeric("failures"), self._numeric("removed", "passed")
+        if not (self.has(*TIMED) or timed):
+            lists = self.numeric("failures"), self.numeric("removed", "passed")
             if (lists[0] or "failures" in self) and (lists[1] or "survivors" in self):
                 self._take("failures", lists[0])
                 self._take("survivors", lists[1])
             return
-        failures = [self["failures"]] if "failures" in self else self._whole("failures")
+        failures = [self["failures"]] if "failures" in self else self.whole("failures")
         failures = [k for k in failures if len(failures) == 1 or not self._cumulative(k)]
-        survivors, tested = self._whole("removed") or self._whole("passed"), self._whole("tested")
-        counts = [k for k in self._whole("count") if k not in failures]
+        survivors, tested = self.whole("removed") or self.whole("passed"), self.whole("tested")
+        counts = [k for k in self.whole("count") if k not in failures]
         if not failures or "failures" in self.denied:
             return
         binary = is_binary(self._cells.codes(failures[0])) and "failures" not in self.named
         if binary and all(is_binary(self._cells.codes(k)) for k in survivors) and not tested:
             vague = [k for k in counts if heading_key(self._headings[k]) in ("n", "units")]
-            if vague and not self._has("count", "tested", "survivors"):
+            if vague and not self.has("count", "tested", "survivors"):
                 failed, number = (self._headings[k] for k in (failures[0], vague[0]))
                 raise InputError(
                     f"Is {failed!r} the status of all {number!r} units, or how many failed? "
                     f"Pass {options(status=failed, count=number)} or "
                     f"{options(failures=failed, tested=number)}."
                 )
-            if not self._has("tested", "survivors"):
+            if not self.has("tested", "survivors"):
                 return
-        if survivors or tested or counts or self._has("tested", "survivors", "failures"):
+        if survivors or tested or counts or self.has("tested", "survivors", "failures"):
             self._take("failures", failures)
             self._take("survivors", survivors)
             self._take("tested", tested or counts)
@@ -166,13 +165,11 @@ class Roles:
         times = {k: readout_time(self._headings[k]) for k in self.spare}
         if found := {k: time for k, time in times.items() if time is not None}:
             self.readouts = found
-            self._take("tested", self._whole("tested") or self._whole("count"))
+            self._take("tested", self.whole("tested") or self.whole("count"))
 
     def _times(self) -> None:
         if self.readouts or (
-            "failures" in self
-            and not self._has(*_TIMED)
-            and not self._numeric("time", "upper", "end")
+            "failures" in self and not self.has(*TIMED) and not self.numeric("time", "upper", "end")
         ):
             return
         exact = {role: self._exact(role) for role in ("time", "lower", "upper")}
@@ -181,30 +178,71 @@ class Roles:
                 "There are both `time` and `lower`/`upper` columns. Name the one to use: "
                 f"{options(time='time')} or {options(lower='lower', upper='upper')}."
             )
-        dated = self._has("start", "end")
-        if not (dated or self._has("time") or exact["time"]):
-            lower = exact["lower"] or self._numeric("lower", "last seen")
-            upper = exact["upper"] or self._numeric("upper")
+        dated = self.has("start", "end")
+        if not (dated or self.has("time") or exact["time"]):
+            lower = exact["lower"] or self.numeric("lower", "last seen")
+            upper = exact["upper"] or self.numeric("upper")
             opens = "lower" in self or bool(lower)
-            if "upper" in self or (opens and (upper or self._numeric("end"))):
-                self._take("lower", lower or self._numeric("start"))
-                self._take("upper", upper or self._numeric("end"))
+            if "upper" in self or (opens and (upper or self.numeric("end"))):
+                self._refuse_rival_time(lower)
+                self._take("lower", lower or self.numeric("start"))
+                self._take("upper", upper or self.numeric("end"))
         if not (dated or "upper" in self):
             clock = [k for k in exact["time"] if any(map(clocks.is_date, self._cells.sample(k)))]
-            self._take("time", (not clock and exact["time"]) or self._numeric("time"))
+            self._take("time", (not clock and exact["time"]) or self._lives())
             if "time" in self and not (exact["upper"] and exact["lower"]):
-                self._take("lower", exact["lower"] or self._numeric("last seen"))
-        if not self._has("time", "upper"):
+                self._take("lower", exact["lower"] or self.numeric("last seen"))
+        if not self.has("time", "upper"):
             self._start_and_end()
 
-    def _start_and_end(self) -> None:
+    def _refuse_rival_time(self, lower: list[int]) -> None:
+        """Lower and upper may be limits of something else."""
+        if "upper" not in self and "lower" not in self and (lives := self.numeric("life")):
+            time, start = (self._headings[k] for k in (lives[0], lower[0]))
+            if heading_key(start) != "lower" and "last seen" not in self.meanings[lower[0]]:
+                raise InputError(
+                    f"Is life in {time!r}, or in intervals that begin at {start!r}? Pass "
+                    f"{options(time=time)} or {options(lower=start)}."
+                )
+
+    def _dated(self) -> list[int]:
         samples = {k: self._cells.sample(k) for k in self.spare}
-        dates = [k for k, x in samples.items() if x and 2 * sum(map(clocks.is_date, x)) > len(x)]
-        if len(dates) > 1 or self._has("start", "end"):
-            self._take("start", [k for k in dates if k in self._meaning("start")] or dates[:1])
+        return [k for k, x in samples.items() if x and 2 * sum(map(clocks.is_date, x)) > len(x)]
+
+    def _lives(self) -> list[int]:
+        """The columns that could be the time. One like `Dwell time` must have no rival."""
+        lives, loose = self.numeric("life"), self.numeric("time")
+        if "time" in self or lives or not loose:
+            return lives
+        if len(dates := self._dated()) > 1:
+            time, start, end = (self._headings[k] for k in (loose[0], *dates[:2]))
+            raise InputError(
+                f"Is life in {time!r}, or the time between dates? Pass {options(time=time)} or "
+                f"{options(start=start, end=end)}."
+            )
+        unknown = [k for k in self.spare if not self.meanings[k] and self._cells.sample(k)]
+        return loose + [
+            k for k in unknown if self._cells.is_numeric(k) and not is_binary(self._cells.codes(k))
+        ]
+
+    def _planned_and_failed(self) -> bool:
+        """A time of failure that is empty for survivors, beside the length of each unit's test."""
+        if len(lives := self.numeric("life")) != 2 or self.has(*TIMED) or self.meaning("status"):
+            return False
+        gaps = [k for k in lives if any(word(x) in MISSING for x in self._cells.sheet.columns[k])]
+        if len(gaps) != 1 or not re.search("fail|ttf", self._headings[gaps[0]], re.I):
+            return False
+        self._take("failures", gaps)
+        self._take("survivors", [k for k in lives if k not in gaps])
+        return True
+
+    def _start_and_end(self) -> None:
+        dates = self._dated()
+        if len(dates) > 1 or self.has("start", "end"):
+            self._take("start", [k for k in dates if k in self.meaning("start")] or dates[:1])
             self._take("end", [k for k in dates if k in self.spare])
             return
-        starts, ends = self._numeric("start"), self._numeric("end")
+        starts, ends = self.numeric("start"), self.numeric("end")
         if "entry" in self:
             self._take("time", ends)
         elif ends and (starts or "lower" in self):
@@ -212,7 +250,7 @@ class Roles:
             self._take("upper", ends)
 
     def _status(self) -> None:
-        if self._has("status", "censored", "failures") or self.readouts or "status" in self.denied:
+        if self.has("status", "censored", "failures") or self.readouts or "status" in self.denied:
             return
         codes = {k: self._cells.codes(k) for k in self.spare}
         for role in ("status", "censored"):
@@ -222,9 +260,9 @@ class Roles:
                 known = codes[self[role]]
                 if not (is_binary(known) or any(map(is_status_word, known))):
                     del self.columns[role]
-        if self._has("status", "censored"):
+        if self.has("status", "censored"):
             return
-        headed = [k for k in self._meaning("status", "failures", "removed", "passed") if codes[k]]
+        headed = [k for k in self.meaning("status", "failures", "removed", "passed") if codes[k]]
         worded = [k for k in self.spare if is_worded(codes[k])]
         self._take(
             "status",
@@ -233,7 +271,7 @@ class Roles:
             or [k for k in headed if is_binary(codes[k])][
                 : 1 if self._complementary(headed) else None
             ]
-            or [k for k in self._meaning("status") if 0 < len(codes[k]) < 6]
+            or [k for k in self.meaning("status") if 0 < len(codes[k]) < 6]
             or [
                 k for k in headed if heading_key(self._headings[k]) == "event" and len(codes[k]) < 6
             ],
@@ -245,17 +283,22 @@ class Roles:
         return all(map(str.__ne__, *map(self._cells.words, columns)))
 
     def _count(self) -> None:
-        if self._has("failures", "serial") or self.readouts:
+        if self.has("failures", "serial") or self.readouts:
             return
         self._take("count", self._exact("count"))
         if "count" in self or "count" in self.denied:
             return
-        candidates = [k for k in self._numeric("count") if self._cells.sample(k)]
+        candidates = [k for k in self.numeric("count") if self._cells.sample(k)]
         for k in candidates:
             values, heading = self._cells.whole(k), self._headings[k]
             physical = heading_key(heading) in ("weight", "frequency", "freq", "n", "units", "wt")
-            if values is None or (
-                physical and (looks_like_levels(values) or looks_like_row_numbers(values))
+            weighed = (
+                heading_key(heading) in ("weight", "wt") and values is not None and 1 not in values
+            )
+            if (
+                values is None
+                or weighed
+                or (physical and (looks_like_levels(values) or looks_like_row_numbers(values)))
             ):
                 raise InputError(
                     f"Is the column {heading!r} each row's count? If so, pass "
@@ -263,45 +306,11 @@ class Roles:
                 )
         self._take("count", candidates)
 
-    def _check(self) -> None:
-        found = f"The columns are: {', '.join(map(repr, filter(None, self._headings[:30])))}."
-        layouts = (
-            *({"time"}, {"time", "lower"}, {"lower", "upper"}, {"start", "end"}),
-            *([set()] if self.readouts or {"failures", "survivors"} <= {*self.columns} else []),
-        )
-        if (timed := {*_TIMED} & {*self.columns}) not in layouts:
-            if len(timed) > 1:
-                raise InputError(f"The options {sorted(timed)} do not go together. {found}")
-            raise InputError(
-                f"There is no `time` column, and no `lower` and `upper`. {found} Name yours with "
-                "the option `time` (--time HEADING), or `lower` and `upper`."
-                + " If they are garbled, give the file's `encoding`."
-                * (not found.isascii())
-            )
-        if ("failures" in self) != self._has("tested", "survivors") and not self.readouts:
-            raise InputError(
-                "Counts of `failures` need a column of the units `tested` or of the `survivors`, "
-                f"and those need `failures`. {found}"
-            )
-        if (self.readouts or "failures" in self) and self._has("status", "censored", "count"):
-            raise InputError("Counts of failures take no `status`, `censored` or `count` column.")
-        stated = self._has("status", "censored", "failures", "upper") or "status" in self.denied
-        if not (stated or self.readouts or self._marked()):
-            raise self._without_status(found)
-        if "entry" not in self and "entry" not in self.denied:
-            for k in self._numeric("truncation"):
-                if "right" not in words_of(heading := self._headings[k]):
-                    raise InputError(
-                        f"Is the column {heading!r} each row's entry, the age when observation "
-                        f"began? If so, pass {options(entry=heading)}. If not, as for right "
-                        f"truncation, which cannot be fitted, pass {options(entry=False)}."
-                    )
-
     def _clocks(self) -> None:
         """Join times of day to their dates, and do not take one for a life."""
         cells = self._cells
-        for role in ("start", "end") if "start" in self else ():
-            headed = [k for k in (*self._meaning(role), self[role] + 1) if k in self.spare]
+        for role in (role for role in ("start", "end") if role in self):
+            headed = [k for k in (*self.meaning(role), self[role] + 1) if k in self.spare]
             for k in [k for k in headed if cells.is_clock(k)][:1]:
                 self.of_day[self[role]] = k
         clocked = "time" in self and "time" not in self.named and cells.is_clock(self["time"])
@@ -311,33 +320,3 @@ class Roles:
                 f"Is {heading!r} the time of day? If so, give the date and time of both the start "
                 f"and the end. If it is the time on test, pass {options(time=heading)}."
             )
-
-    def _marked(self) -> bool:
-        return "time" in self and bool(np.any(self._cells.times(self["time"]).marks != UNMARKED))
-
-    def _without_status(self, found: str) -> InputError:
-        start = f"There is no `status` or `censored` column. {found}"
-        if self._whole("tested", "passed"):
-            return InputError(
-                f"{start} For counts, name a column of `failures`, in units and not shares, and "
-                "one of the units `tested` or of the `survivors`."
-            )
-        for k in self._whole("failures"):
-            return InputError(
-                f"{start} If {self._headings[k]!r} counts failures, add a column of the units "
-                "tested or suspended. Only if no unit survived, pass "
-                f"{options(count=self._headings[k], status=False)}."
-            )
-        coded = [
-            self._headings[k]
-            for k in (*self._meaning("failures", "removed", "passed"), *self.spare)
-            if 0 < len(self._cells.distinct(k) or ()) < min(6, len(self._cells.sheet.lines))
-            and not self._meanings[k] & {"stress", "label", "serial"}
-            and self._headings[k]
-        ]
-        if coded:
-            start += (
-                f" If {coded[0]!r} says which units failed, pass "
-                f"{options(status=coded[0], failed='CODE')} with its code for a failure."
-            )
-        return InputError(f"{start} Only if every unit failed, pass {options(status=False)}.")

@@ -24,7 +24,8 @@ _SPELLINGS = {
     State.RUNNING: "s c r p rc censored censor cens suspended suspension susp survived survivor "
     "surviving running alive right rightcensored pass passed runout ok good working unfailed "
     "notfailed nofailure nofail removed withdrawn inservice",
-    State.FAILED: "f failed failure fail event dead exact exactfailure broken fractured uncensored",
+    State.FAILED: "f ng nok failed failure fail event dead exact exactfailure broken fractured "
+    "uncensored",
     State.LEFT: "l lc left leftcensored",
     State.INTERVAL: "i ic interval intervalcensored",
 }
@@ -95,7 +96,7 @@ def translate(
 ) -> dict[str, State | str]:
     """The state that each word means, or else the end of a sentence that says why it has none."""
     # Where a mark means a failure, and there is no other, a cell without it is a survivor.
-    marks = codes is not None and {*seen} - {*codes} == {""}
+    marks = codes is not None and [x in MISSING for x in seen if x not in codes] == [True]
     if not marks and (blank := [word for word in seen if word in MISSING]):
         return {blank[0]: "is missing: did this unit fail?"}
     if codes is not None:

@@ -14,6 +14,7 @@ from jaxalt._parts.units import heading_key, same_name, unit_named
 
 # How far down a file the header may be.
 TOP = 200
+_NO_ROLE = {"label", "serial", "excluded", "share", "stress", "life"}
 _SUMMARY = re.compile(
     r"((grand|sub)[ -]?)?(totals?|totale|sum|summe|gesamt|mean|average|avg|median|st ?d\.? ?dev)"
     r"( .{0,20})?:?"
@@ -67,11 +68,9 @@ def _is_wide(cells: Sequence[str], below: Sequence[Row]) -> bool:
 def _judge(rows: Sequence[Row], place: int, wanted: Collection[str]) -> Header:
     cells = [tidy(cell) for cell in rows[place]]
     texts = [cell for cell in cells if is_text(cell) and len(cell) < 80]
-    roles = {
-        min(found)
-        for cell in texts
-        if (found := meanings(cell) - {"label", "serial", "excluded", "share", "stress"})
-    }
+    if any(map(is_number, cells)):
+        texts = [cell for cell in texts if not is_status_word(word(cell))]
+    roles = {min(found) for cell in texts if (found := meanings(cell) - _NO_ROLE)}
     named = sum(
         any(heading_key(x) == heading_key(name) or same_name(x, name) for x in cells)
         for name in wanted

@@ -124,3 +124,18 @@ def studentised(estimate: Linked, refits: Linked, tail: float) -> tuple[Array, A
     pivots[~usable] = np.nan
     low, high = np.nanquantile(pivots, [tail, 1 - tail], axis=0, method="weibull")
     return estimate.z - high * estimate.se, estimate.z - low * estimate.se, note
+
+
+@np.errstate(all="ignore")
+def spread_doubt(estimate: Linked, refits: Linked) -> str | None:
+    """Warn if resampled estimates vary far less or more than their standard errors say."""
+    low, high = np.nanquantile(refits.z, [0.16, 0.84], axis=0)
+    ratio = float(np.min((high - low) / 2 / estimate.se))
+    if not (ratio < 0.55 or ratio > 2):
+        return None
+    doubt = (
+        f"Resampled estimates vary {ratio:.2g} times as much as the standard error says. The "
+        "limits are wrong unless each row is a unit, and every unit has a row. Try plan=."
+    )
+    warn(doubt)
+    return doubt

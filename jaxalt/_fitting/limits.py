@@ -10,8 +10,8 @@ from jaxalt._engine.delta import WALD_METHODS, Linked, critical_value, delta, de
 from jaxalt._engine.smoothness import gradient_doubt
 from jaxalt._errors import InputError, warn
 from jaxalt._fitting import bootstrap
-from jaxalt._fitting.estimate import Estimate, studentised
-from jaxalt._fitting.maximum import uneased
+from jaxalt._fitting.estimate import Estimate, spread_doubt, studentised
+from jaxalt._fitting.maximum import Problem, uneased
 from jaxalt._fitting.profile import Limit, Profile
 from jaxalt._model.doubts import about_use
 from jaxalt._model.labels import label_of, title_of
@@ -28,9 +28,10 @@ from jaxalt._parts.data import Data
 from jaxalt._parts.units import HOURS
 
 _OPPOSITE = {"lower": "upper", "upper": "lower", "both": "both"}
-_OPEN_FUNCTION = (
-    "The function's own range may end sooner, or go on past a pole to values beyond the other "
-    "limit."
+_OPEN = "The {} limit is open: the data set no bound on that side."
+_NOT_FOUND = (
+    "No {} limit was found, so it is given as open. The function may instead reach the end of its "
+    "range, which a log scale would show, or go on past a pole."
 )
 
 
@@ -68,6 +69,18 @@ class Inference:
         sample = self.model._sample(self.data)
         return Profile(self.model, sample, query, self.theta, self.cov, self.loglik)
 
+    def _beyond(self, query: Query, request: Request, ends: Array, sign: int) -> str | None:
+        """A value past a profile limit that another peak or ridge makes likely, if there is one."""
+        if self.model._simple:
+            return None
+        problem = Problem(self.model, self.model._sample(self.data))
+        for theta in problem.summits(self.theta, request.critical**2 / 2):
+            z = delta_once(self.model, query, theta, self.cov).z
+            with np.errstate(all="ignore"):
+                if (past := sign * (z - ends) > 1e-3).any():
+                    return f"{query.link.natural(z[past][0]):.3g}"
+        return None
+
     def _profile_limits(
         self, query: Query, linked: Linked, request: Request
     ) -> tuple[Array, Array, list[str]]:
@@ -88,8 +101,14 @@ class Inference:
                 )
                 warn(notes[-1])
             if (np.isinf(ends[-1]) & np.isfinite(linked.z)).sum() > len(lost):
-                notes.append(f"The {name} limit is open: the data set no bound on that side.")
-                notes += [_OPEN_FUNCTION] * isinstance(query.kind, Formula)
+                notes.append(
+                    (_NOT_FOUND if isinstance(query.kind, Formula) else _OPEN).format(name)
+                )
+            elif wanted and (stray := self._beyond(query, request, ends[-1], sign)):
+                notes.append(
+                    f"Past a dip beyond the {name} limit, values such as {stray} fit well enough "
+                    "to lie within the limits too."
+                )
         return ends[0], ends[1], notes
 
     def _bootstrap_limits(
@@ -108,7 +127,10 @@ class Inference:
         fits, kind = self._refits[key], "resampled" if plan is None else "simulated from the plan"
         refits = delta(self.model, query, fits.theta, fits.cov)
         low, high, lost = studentised(linked, refits, (1 - level) / (1 + (side == "both")))
-        return low, high, [f"{replicates} samples, {kind}.", lost]
+        notes = [f"{replicates} samples, {kind}.", lost]
+        if plan is None and not isinstance(self.model, Model):
+            notes += filter(None, [spread_doubt(linked, refits)])
+        return low, high, notes
 
     def _limits(
         self, query: Query, linked: Linked, request: Request

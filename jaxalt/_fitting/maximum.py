@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxalt._engine.search import Outcome, search
+from jaxalt._engine.search import Outcome, every_start, is_noise, search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
 from jaxalt._model.objective import Objective
 from jaxalt._model.queries import Query
@@ -94,6 +94,14 @@ class Problem(NamedTuple):
             return self.attempt(u, quasi_newton=quasi_newton)
 
         return take(search(run, self.model, 1, known), 0)
+
+    def summits(self, theta: Array, drop: float) -> Array:
+        """The parameters at which searches end, within `drop` of the maximum at `theta`."""
+        best = take(self.attempt(theta[None], natural=True), 0)
+        found = self.attempt(every_start(self.model, best.u))
+        close = (np.abs(best.loglik - found.loglik) < drop) & (found.sharpest < best.sharpest + 5)
+        apart = np.flatnonzero(close & (np.abs(found.u - best.u).max(axis=1) > 0.01))
+        return found.theta[[k for k in apart if not is_noise(self.model, take(found, k))]]
 
     def maximise(self, known: Attempt | None = None) -> Attempt:
         """The best attempt of a search."""

@@ -9,15 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._engine.delta import critical_value
+from jaxalt._engine.delta import critical_value, delta_once
 from jaxalt._engine.information import DOUBTFUL, USELESS, Expectation, expect
 from jaxalt._engine.smoothness import gradient_doubt
 from jaxalt._errors import InputError, probability, warn
 from jaxalt._model import domain, doubts
 from jaxalt._model.model import Model, require_life_model
 from jaxalt._model.objective import Params, require_model
+from jaxalt._model.queries import scalar_query
 from jaxalt._model.targets import Target
 from jaxalt._numerics.formula import Formula
+from jaxalt._numerics.links import Link
 from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
 from jaxalt._numerics.primitives import forward_only
 from jaxalt._parts.plan import Plan, require_plan
@@ -192,6 +194,19 @@ def value_of(model: Model, goal: Goal, theta: Array, plan: Plan) -> Any:
     return math.exp(verdict.log_value)
 
 
+def _shrinkage(link: Link, z: float, log_factor: float) -> float:
+    """How much more precise a chance must be, since its limits are not even on a log scale."""
+    from scipy.optimize import brentq
+
+    def excess(log_width: float) -> float:
+        ends = link.natural(z + np.exp(log_width) * np.array([-1, 1]))
+        return np.abs(np.log(np.maximum(ends, 1e-300) / link.natural(z))).max() - log_factor
+
+    with np.errstate(over="ignore"):
+        return math.exp(brentq(excess, -40, 7)) * link.stretch(z) / link.natural(z) / log_factor
+
+
+@float64
 def sample_size(
     model: Model,
     params: Params,
@@ -226,4 +241,7 @@ def sample_size(
     if wanted <= 0:
         raise InputError("se must be positive, and factor above 1.")
     variance = evaluate(model, params, plan, Variance(target, log=factor is not None))
+    if factor is not None and (query := scalar_query(model, target)).link.survival:
+        z = delta_once(model, query, vector(model, params), np.eye(len(model.parameters))).z[0]
+        wanted *= _shrinkage(query.link, z, math.log(factor))
     return math.ceil(plan.n * variance / wanted**2 * (1 - 1e-12))

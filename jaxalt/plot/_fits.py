@@ -54,7 +54,7 @@ def _shifts(x: Array, others: list[Array]) -> Array:
     groups, member = np.unique(np.column_stack([x, *others]), axis=0, return_inverse=True)
     _, first, sizes = np.unique(groups[:, 0], return_index=True, return_counts=True)
     places = np.arange(len(groups)) - np.repeat(first + (sizes - 1) / 2, sizes)
-    return 22.0 * places[member.ravel()] * (sizes.max() <= 4)
+    return 19.0 * places[member.ravel()] * (sizes.max() <= 4)
 
 
 def _draw_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array, shifts: Array) -> None:
@@ -144,7 +144,7 @@ def life_stress(
         ax.plot(grid, median, "--", color="black", linewidth=0.8, label="median")
     ax.plot(at[stress], use.value, "o", color="black", label=literal(f"use: {show(use.value)}"))
     log_axis(ax, "y")
-    margin = (0.16 if len(stresses) > 1 else 0.06) * (high - low)
+    margin = (0.2 if len(stresses) > 1 else 0.06) * (high - low)
     wide = np.linspace(low - margin, high + margin, 400)
     wide = wide[~model._acceleration._outside(stress, wide)[0]]
     if two_levels:

@@ -1,0 +1,85 @@
+"""Whether the roles that were found make a whole layout, and what to tell the user if not."""
+
+import numpy as np
+
+from jaxalt._errors import InputError
+from jaxalt._files.cells import UNMARKED, Cells
+from jaxalt._files.others import looks_like_row_numbers
+from jaxalt._files.roles import TIMED, Roles
+from jaxalt._parts.account import options
+from jaxalt._parts.units import words_of
+
+
+def _marked(cells: Cells, roles: Roles) -> bool:
+    return "time" in roles and bool(np.any(cells.times(roles["time"]).marks != UNMARKED))
+
+
+def _without_status(cells: Cells, roles: Roles, found: str) -> InputError:
+    start = f"There is no `status` or `censored` column. {found}"
+    if roles.whole("tested", "passed"):
+        return InputError(
+            f"{start} For counts, name a column of `failures`, in units and not shares, and "
+            "one of the units `tested` or of the `survivors`."
+        )
+    for k in roles.whole("failures"):
+        return InputError(
+            f"{start} If {cells.sheet.headings[k]!r} counts failures, add a column of the units "
+            "tested or suspended. Only if no unit survived, pass "
+            f"{options(count=cells.sheet.headings[k], status=False)}."
+        )
+    coded = [
+        cells.sheet.headings[k]
+        for k in (*roles.meaning("failures", "removed", "passed"), *roles.spare)
+        if 0 < len(cells.distinct(k) or ()) < min(6, len(cells.sheet.lines))
+        and not roles.meanings[k] & {"stress", "label", "serial"}
+        and cells.sheet.headings[k]
+    ]
+    if coded:
+        start += (
+            f" If {coded[0]!r} says which units failed, pass "
+            f"{options(status=coded[0], failed='CODE')} with its code for a failure."
+        )
+    return InputError(f"{start} Only if every unit failed, pass {options(status=False)}.")
+
+
+def require_layout(cells: Cells, roles: Roles) -> None:
+    """Refuse roles that make no whole layout, or that the contents put in doubt."""
+    found = f"The columns are: {', '.join(map(repr, filter(None, cells.sheet.headings[:30])))}."
+    layouts = (
+        *({"time"}, {"time", "lower"}, {"lower", "upper"}, {"start", "end"}),
+        *([set()] if roles.readouts or {"failures", "survivors"} <= {*roles.columns} else []),
+    )
+    if (timed := {*TIMED} & {*roles.columns}) not in layouts:
+        if len(timed) > 1:
+            raise InputError(f"The options {sorted(timed)} do not go together. {found}")
+        raise InputError(
+            f"There is no `time` column, and no `lower` and `upper`. {found} Name yours with "
+            "the option `time` (--time HEADING), or `lower` and `upper`."
+            + " If they are garbled, give the file's `encoding`."
+            * (not found.isascii())
+        )
+    if ("failures" in roles) != roles.has("tested", "survivors") and not roles.readouts:
+        raise InputError(
+            "Counts of `failures` need a column of the units `tested` or of the `survivors`, "
+            f"and those need `failures`. {found}"
+        )
+    if (roles.readouts or "failures" in roles) and roles.has("status", "censored", "count"):
+        raise InputError("Counts of failures take no `status`, `censored` or `count` column.")
+    stated = roles.has("status", "censored", "failures", "upper") or "status" in roles.denied
+    if not (stated or roles.readouts or _marked(cells, roles)):
+        raise _without_status(cells, roles, found)
+    if roles.columns.get("entry") == 0 and "entry" not in roles.named:
+        ages, heading = cells.whole(0), cells.sheet.headings[0]
+        if ages is not None and ages[0] == 1 and looks_like_row_numbers(ages):
+            raise InputError(
+                f"Does {heading!r} number the rows? If so, pass {options(entry=False)}. If it "
+                f"is the age when observation began, pass {options(entry=heading)}."
+            )
+    if "entry" not in roles and "entry" not in roles.denied:
+        for k in roles.numeric("truncation"):
+            if "right" not in words_of(heading := cells.sheet.headings[k]):
+                raise InputError(
+                    f"Is the column {heading!r} each row's entry, the age when observation "
+                    f"began? If so, pass {options(entry=heading)}. If not, as for right "
+                    f"truncation, which cannot be fitted, pass {options(entry=False)}."
+                )
