@@ -151,6 +151,7 @@ def test_fits_that_agree_with_survreg(text, options, wanted):
         ("Hours,Tested,Failed,RH|168,77,1,85.1|500,76,2,84.8|1000,74,4,85.3", READOUTS),
         ("Nf,Status,Dwell Time (min),Leakage (nA)|10,NG,1,4|20,NG,2,9|30,OK,3,7", PLAIN),
         ("SN,Test Duration (h),Time to Failure (h)|1,30,10|2,30,|3,30,20", PLAIN),
+        ("Test Time (h),Failed at (h),Status|30,10,F|30,,S|30,20,F", PLAIN),
         ("time,status|100:30:00,1", {(100.5, 100.5): 1}),
         ('time,note,status|10,"cracked, see\nphoto, p. 3, left",1|20,,1|30,,0', PLAIN),
     ],

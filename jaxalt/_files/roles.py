@@ -113,6 +113,8 @@ class Roles:
     def _tallies(self) -> None:
         """Failures counted in one column, beside the units tested or the survivors in another."""
         stated = self.has("status", "censored") or self._exact("status") or "status" in self.denied
+        if not self.has("status", "censored") and self._planned_and_failed():
+            return
         if stated or any(is_worded(self._cells.codes(k)) for k in self.meaning("status")):
             return
         others = [
@@ -122,7 +124,7 @@ class Roles:
         ]
         if not (self.has(*TIMED) or others):
             self._wide()
-        if self.readouts or self._planned_and_failed():
+        if self.readouts:
             return
         timed = [
             k
@@ -227,11 +229,17 @@ class Roles:
 
     def _planned_and_failed(self) -> bool:
         """A time of failure that is empty for survivors, beside the length of each unit's test."""
-        if len(lives := self.numeric("life")) != 2 or self.has(*TIMED) or self.meaning("status"):
+        if len(lives := self.numeric("life")) != 2 or self.has(*TIMED) or "status" in self.denied:
             return False
-        gaps = [k for k in lives if any(word(x) in MISSING for x in self._cells.sheet.columns[k])]
+        empty = {k: [word(x) in MISSING for x in self._cells.sheet.columns[k]] for k in lives}
+        gaps = [k for k in lives if any(empty[k])]
         if len(gaps) != 1 or not re.search("fail|ttf", self._headings[gaps[0]], re.I):
             return False
+        for k in self.meaning("status"):
+            # A status must then say no more than the empty cells do.
+            pairs = set(zip(self._cells.words(k), empty[gaps[0]], strict=True))
+            if len(pairs) > 2 or len(dict(pairs)) < 2:
+                return False
         self._take("failures", gaps)
         self._take("survivors", [k for k in lives if k not in gaps])
         return True
