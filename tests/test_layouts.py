@@ -152,6 +152,9 @@ def test_fits_that_agree_with_survreg(text, options, wanted):
         ("Nf,Status,Dwell Time (min),Leakage (nA)|10,NG,1,4|20,NG,2,9|30,OK,3,7", PLAIN),
         ("SN,Test Duration (h),Time to Failure (h)|1,30,10|2,30,|3,30,20", PLAIN),
         ("Test Time (h),Failed at (h),Status|30,10,F|30,,S|30,20,F", PLAIN),
+        ("Test Hours,Failed At,Status|30,10,F|30,,S|30,20,F", PLAIN),
+        ("futime,age,status|10,61,1|20,55,1|30,70,0", PLAIN),
+        ("Time to failure,Status|1 days 06:00:00,F|0 days 10:00:00,S", {(30, 30): 1, (10, INF): 1}),
         ("time,status|100:30:00,1", {(100.5, 100.5): 1}),
         ('time,note,status|10,"cracked, see\nphoto, p. 3, left",1|20,,1|30,,0', PLAIN),
     ],
@@ -192,6 +195,10 @@ def test_layouts_that_need_no_option(text, wanted):
             "--status Electrical",
             PLAIN,
         ),
+        ("Status: 0 = failed; 1 = suspended|Hours,Status|10,0|20,0|30,1", "--failed 0", PLAIN),
+        ("Hours,No Failure|10,no|20,no|30,yes", "--failed no", PLAIN),
+        ("Hours,Status,Result|10,0,Fail|20,0,Fail|30,1,Pass", "--status Result", PLAIN),
+        ("id,time,status|1,10,F|1,20,F|2,30,S", "--serial none", PLAIN),
         ("time,status,k|10,1,7|20,1,2|30,0,4", "--unused k", PLAIN),
         ("lower,upper,d|10,10,1|20,20,1|30,30,0", "--status d", PLAIN),
         ("hours,days,status|10,1,1|20,1,1|30,2,0", "--time hours", PLAIN),
@@ -246,6 +253,7 @@ def test_a_question_has_an_answer_that_can_be_pasted(text, answer, wanted, tmp_p
         ("In,Out,Downtime (h),Status|2024-03-13,2024-03-23,1.5,F", {}, "between dates"),
         ("Hours,Status,Lower Limit,Upper Limit|412,F,4.5,5.5", {}, "or in intervals"),
         ("Entry,Hours,Status|1,5,F|2,6,F|3,8,F|4,5,S", {}, "number the rows"),
+        ("time,status,Volt,Volt Unit|1,F,2,kV|2,F,900,V", {}, "one unit"),
         ("time,status|>10,1", {}, "contradicts"),
         ("time,failures|10,2|20,3", {}, "Only if no unit survived"),
         ("time,tested,failed|10,5,6", {}, "do not add up"),
@@ -295,6 +303,7 @@ def test_stresses_with_units_and_on_first_rows_only():
     assert data._stress_column("temp_C").tolist() == [85, 85, 85, 125, 125]
     assert data._stress_column("RH").tolist() == [85, 85, 85, 60, 60]
     assert read("temp,time,status|85C,1,1")._unit("temp") == "°C"
+    assert read("time,status,Temp,Temp Unit|1,1,185,F")._unit("temp") == "°F"
 
 
 def test_readouts_are_grouped_by_stress_and_not_by_remarks():
@@ -338,7 +347,7 @@ def test_merged_cells_two_header_rows_and_durations(tmp_path):
     rows = [["time", "status", "Stress"], [None, None, "temp", "volts"], [9, 1, 85, 5]]
     data = ja.read(workbook(tmp_path, *rows, merge=["A1:A2", "B1:B2", "C1:D1"]))
     assert {k: x.tolist() for k, x in data.columns.items()} == {"temp": [85], "volts": [5]}
-    rows = [["time", "status"], [datetime.timedelta(hours=100.5), 1], [datetime.time(12), 0]]
+    rows = [["time", "status"], [datetime.timedelta(hours=100.5), "F"], [datetime.time(12), 0]]
     assert ja.read(workbook(tmp_path, *rows)).time.tolist() == [100.5, 12]
 
 
@@ -361,6 +370,10 @@ def test_hidden_sheets_and_far_cells(tmp_path):
     book.active.sheet_state, book.active = "hidden", 1
     book.save(path := tmp_path / "test.xlsx")
     assert [ja.read(path, sheet=name).time[0] for name in (None, "Sheet")] == [7, 1]
+    book["new"].row_dimensions[2].hidden = True
+    book.save(path)
+    with pytest.warns(UserWarning, match="1 hidden row"):
+        ja.read(path)
     book["new"]["XFD1048576"] = "x"
     book.save(path)
     with pytest.raises(ja.InputError, match="far outside"):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxalt as ja
-from tests.helpers import LINEAR
+from tests.helpers import ARRHENIUS, LINEAR, motorettes
 
 WEIBULL, PARAMS = ja.Model("weibull", LINEAR), {"intercept": 3.0, "x": -1.0, "shape": 2.0}
 B10 = ja.Quantile(0.1, at={"x": 0})
@@ -163,6 +163,32 @@ def test_a_second_peak_and_a_ridge_far_along_a_shape():
 
     assert fit(33, 0.5).loglik == pytest.approx(-239.998, abs=1e-3)
     assert "Past a dip beyond the lower" in fit(0, 2).estimate("lam", method="profile").note
+
+
+@slow
+def test_no_unit_fails_where_a_cdf_is_above_1():
+    model = ja.Model(ja.Family("power", cdf=lambda t, a: (t / 2.5) ** a))
+    with pytest.raises(ja.FitError, match="runs past 1"):
+        ja.fit(model, NINE)
+    doubled = ja.Family("doubled", cdf=lambda t, s, k: 2 * (1 - jnp.exp(-((t / s) ** k))))
+    with pytest.raises(UserWarning, match="runs past 1"):
+        ja.study(ja.Model(doubled), {"s": 1, "k": 2}, ja.Plan(20))
+
+
+@slow
+def test_a_common_shape_where_the_intercept_is_the_only_scale():
+    family = ja.Family(
+        "ln", cdf=lambda t, mu, s: jsp.ndtr((jnp.log(t) - mu) / s), bounds={"mu": "real"}
+    )
+    model = ja.Model(family, ARRHENIUS.acceleration, fixed={"mu": 0})
+    test = ja.fit(model, motorettes()).test_common_shape()
+    assert (test.statistic, test.df) == pytest.approx((9.691, 2), abs=1e-3)
+
+
+def test_a_pilot_of_another_model_warns():
+    eyring = ja.Model("weibull", ja.LifeStress({"temp_C": "eyring_celsius"}))
+    with pytest.raises(UserWarning, match="mean something else"):
+        ja.simulate(eyring, ja.fit(ARRHENIUS, motorettes()), ja.Plan(5, {"temp_C": 170}))
 
 
 @slow

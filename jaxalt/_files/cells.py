@@ -290,6 +290,14 @@ class Cells:
         """The state of each row, from a `status` or `censored` column."""
         words, heading = self.words(column), self.sheet.headings[column]
         meanings = statuses.translate(heading, list(dict.fromkeys(words)), role, named, codes)
+        if (
+            codes is None
+            and meanings.get("1") == State.FAILED
+            and statuses.legend_contradicts(self.sheet.remarks)
+        ):
+            meanings["1"] = "is called otherwise outside the table, so it " + statuses.ask_sense(
+                ["1", "0"]
+            )
         for each, meaning in meanings.items():
             if isinstance(meaning, str):
                 raise self.error(column, words.index(each), meaning)

@@ -5,7 +5,7 @@ import re
 from jaxalt._parts.units import LIFE_UNITS, unit_in, unit_named, words_of
 
 _TIME = r"times?|ttf|tte|life|lifetimes?|age|duration|distance|mileage|readouts?|zeit|temps|t"
-_TIME += r"|nf|tbd|elapsed|operations|actuations"
+_TIME += r"|nf|tbd|futime|elapsed|operations|actuations"
 # Beside these words a time is still one of life, as it is not in `Dwell time`.
 _OF_LIFE = re.compile(
     r"to|on|of|at|in|or|until|f|s|h|no|number|total|test\w*|state|end|fail\w*|event|observed|run\w*|"
@@ -94,10 +94,14 @@ def meanings(heading: str) -> set[str]:
     if "time" in words:
         found -= {"status", "label", "serial", "stress", "count"}
     edges = {"last seen", "lower", "upper", "start", "end", "entry", "truncation"}
+    if re.fullmatch(r"fail\w* (at|after)", text):
+        return {"time", "life"}
     if ("time" in words or (unit in LIFE_UNITS and not found)) and not found & edges:
         found.add("time")
         plain = all(word == "time" or _OF_LIFE.fullmatch(word) for word in words)
-        found |= {"life"} if plain and words and words_of(heading) != ["min"] else set()
+        found |= (
+            {"life"} if plain and words and words_of(heading) not in (["min"], ["age"]) else set()
+        )
     return found
 
 

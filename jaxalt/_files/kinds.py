@@ -15,7 +15,7 @@ Row: TypeAlias = Sequence[Cell]
 MISSING = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "*", ".", "\u2013", "\u2014"}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _NUMBER = re.compile(
-    r"[<>\u2264\u2265=\s]*[-+\u2212]?[.,]?\d[\d\s.,:/'_\uff0e-]*([eET][-+]?[\d:.]+)?"
+    r"(\d+ days?,? )?[<>\u2264\u2265=\s]*[-+\u2212]?[.,]?\d[\d\s.,:/'_\uff0e-]*([eET][-+]?[\d:.]+)?"
     r"(\+|[^\W\d]{1,7}|\s?[°%]\s?\w{0,2})?"
 )
 

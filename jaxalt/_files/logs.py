@@ -31,10 +31,22 @@ def _units(cells: Cells, roles: Roles, column: int, time: Array) -> Array:
     return grouping.parted(grouping.labels_in(cells, column), stresses, time)
 
 
+def _repeats(cells: Cells, roles: Roles, column: int) -> bool:
+    """Whether a column of many labels has one twice under the same conditions."""
+    labels, rows = grouping.other_labels(cells, roles), len(cells.sheet.lines)
+    levels = [
+        own
+        for k, own in labels.items()
+        if 3 * own.max() < rows or meanings(cells.sheet.headings[k]) & {"stress", "label"}
+    ]
+    many = 3 * (labels[column].max() + 1) > rows
+    return bool(many and grouping.joined(labels[column], *levels).max() + 1 < rows)
+
+
 def refuse_unnamed_log(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
-    """Ask, if rows that share a label run and then fail as one unit would."""
+    """Ask, if serial numbers repeat, or rows with one label run and then fail as a unit would."""
     failed = states != State.RUNNING
-    for k in () if "count" in roles or "entry" in roles or failed.all() else roles.spare:
+    for k in () if "count" in roles or "entry" in roles else roles.spare:
         kinds, column = meanings(heading := cells.sheet.headings[k]), cells.sheet.columns[k]
         labelled = kinds & {"serial", "label"} or not (kinds or cells.is_numeric(k))
         if not labelled or not 1 < len(set(column)) < len(column) or "" in column:
@@ -43,7 +55,9 @@ def refuse_unnamed_log(cells: Cells, roles: Roles, time: Array, states: Array) -
         last, first = _ends(unit, time, failed)
         rerun = np.any(~failed & (time < np.where(first < np.inf, first, last)[unit]))
         mixed = np.any((last > 0) & (first < np.inf)) or "serial" in kinds
-        if rerun and mixed and np.all(last < first):
+        if (rerun and mixed and np.all(last < first)) or (
+            "serial" in kinds and _repeats(cells, roles, k)
+        ):
             raise InputError(
                 f"Are rows with the same {heading!r} readouts of one unit? If so, pass "
                 f"{options(serial=heading)}. If each row is a unit, pass {options(serial=False)}."

@@ -10,7 +10,7 @@ from jaxalt._errors import InputError
 from jaxalt._files.cells import Cells
 from jaxalt._files.headings import meanings
 from jaxalt._files.kinds import Cell, tidy
-from jaxalt._files.statuses import is_binary, is_status_word, is_worded
+from jaxalt._files.statuses import is_binary, is_status_word, is_worded, says_failed
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import options
 from jaxalt._parts.units import LIFE_UNITS, unit_named, words_of
@@ -114,7 +114,10 @@ def questions(
         if is_worded(codes) or (coded and len(codes) > 1 and (headed or not stated)):
             words = np.array(cells.words(column))
             # One that splits the rows as the status does has nothing to add.
-            if {*words[failed]} & {*words[~failed]} or not (stated or (~failed).any()):
+            clash = {*words[failed]} & {*words[~failed]} or (
+                is_worded(codes) and any(map(says_failed, {*words[~failed]}))
+            )
+            if clash or not (stated or (~failed).any()):
                 found[name] = (
                     f"The column {name!r}, which holds {codes[:4]}, could be each row's status, "
                     f"but is not used. If it is the status, pass {options(status=name)}. {aside}"
@@ -135,7 +138,8 @@ def questions(
             if values is not None and _could_be_count(values, failed):
                 found[name] = (
                     f"The column {name!r} could be each row's count of units, but is not used. If "
-                    f"it is the count, pass {options(count=name)}. {aside}"
+                    f"it is the count, pass {options(count=name)}. If it is a time or a "
+                    f"status, name it so. {aside}"
                 )
     return found
 
@@ -190,8 +194,8 @@ def telling_cells(cells: Cells, columns: Iterable[int]) -> dict[str, str]:
     return found
 
 
-def unit_column(cells: Cells, columns: Iterable[int]) -> None:
-    """Take the unit of time from any column that spells it out on each row."""
+def unit_columns(cells: Cells, columns: Iterable[int]) -> None:
+    """Take the unit of time, or of the stress before it, from a column that spells it out."""
     for column in columns:
         codes = cells.codes(column)
         units = {unit_named(code) for code in codes}
@@ -206,3 +210,15 @@ def unit_column(cells: Cells, columns: Iterable[int]) -> None:
                     "time to one unit."
                 )
             cells.unit = units.pop()
+        elif (
+            codes
+            and column
+            and None not in units
+            and re.search(".unit|^units$", _stem(name_of(cells, column)))
+        ):
+            if len(units) > 1:
+                raise InputError(
+                    f"The column {name_of(cells, column)!r} gives the units {codes}. Convert every "
+                    "value to one unit."
+                )
+            cells.units[column - 1] = cells.units[column - 1] or units.pop()

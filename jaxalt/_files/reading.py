@@ -12,7 +12,7 @@ from jaxalt._files.cells import Cells
 from jaxalt._files.completeness import require_layout
 from jaxalt._files.kinds import word
 from jaxalt._files.layouts import Rows
-from jaxalt._files.others import questions, read_others, stray_times, telling_cells, unit_column
+from jaxalt._files.others import questions, read_others, stray_times, telling_cells, unit_columns
 from jaxalt._files.readouts import MEANINGS, from_columns, from_rows
 from jaxalt._files.roles import ROLES, Roles
 from jaxalt._files.sheets import Options, open_sheet
@@ -195,7 +195,7 @@ def read(
             raise InputError("The option `profile` has no use without `profiles`.")
         roles.columns.pop("profile", None)
     rows, faults = _rows(cells, roles, codes, readouts, dates)
-    unit_column(cells, roles.spare)
+    unit_columns(cells, roles.spare)
     if profiles is not None:
         if stress is not None:
             raise InputError("Give either `stress` or `profiles`, not both.")

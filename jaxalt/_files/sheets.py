@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from jaxalt._errors import InputError, choice
+from jaxalt._errors import InputError, choice, warn
 from jaxalt._files import texts
 from jaxalt._files.kinds import Cell, is_blank, tidy
 from jaxalt._files.tables import TOP, Sheet, checked, find_header, table_at
@@ -89,6 +89,9 @@ def _from_workbook(raw: bytes, options: Options) -> Sheet:
     sheet = table_at(pages[name], headers[name], options.skip)
     if unread := [k + " (hidden)" * (not on) for k, on in book.visible.items() if k != name]:
         sheet.remarks.append(f"Sheets not read: {', '.join(unread)}.")
+    if hidden := book.hidden_rows(name):
+        sheet.remarks.append(f"The sheet's {hidden} hidden row(s) are read like any other.")
+        warn(f"{sheet.remarks[-1]} To leave them out, give their numbers with `skip`.")
     return sheet._replace(name=name)
 
 

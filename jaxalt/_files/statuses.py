@@ -68,7 +68,7 @@ def _true_means(heading: str, role: str, named: bool) -> State | None:
         return State.FAILED
     if kinds & {"removed", "passed"}:
         return None if named or len(words) > len(words_of(heading)) else State.RUNNING
-    if any(re.match("cens|susp|surviv|pass|runout", word) for word in words):
+    if any(re.match("cens|susp|surviv|pass|runout|not?$|non$|without", word) for word in words):
         return None
     plain = ("failures" in kinds or "status" in words) and not {"0", "1"} & {*words}
     return State.FAILED if named or plain else None
@@ -91,6 +91,17 @@ def _by_code(heading: str, seen: Sequence[str], codes: Collection[str]) -> dict[
     )
 
 
+def legend_contradicts(remarks: Sequence[str]) -> bool:
+    """Whether a title or note says that 0 is a failure, or 1 a survivor."""
+    zero, one = r"fail|event|dead", r"susp|cens|surviv|run|pass|right|alive|ok"
+    said = rf"(?<![\d.])(0 ?[=:-] ?({zero})|1 ?[=:-] ?({one}))|({zero})\w* ?= ?0|({one})\w* ?= ?1\b"
+    return any(re.search(said, remark, re.I) for remark in remarks)
+
+
+def says_failed(word: str) -> bool:
+    return bool(_state(word))
+
+
 def translate(
     heading: str, seen: Sequence[str], role: str, named: bool, codes: Collection[str] | None
 ) -> dict[str, State | str]:
@@ -105,14 +116,14 @@ def translate(
     found: dict[str, State | str] = {}
     for word in seen:
         if word in _TRUE | _FALSE or (word == "f" and "t" in seen):
-            found[word] = _ask_sense(seen) if true is None else State(bool(true) == (word in _TRUE))
+            found[word] = ask_sense(seen) if true is None else State(bool(true) == (word in _TRUE))
         else:
             state = _state(word)
             found[word] = _ask_code(seen) if state is None else state
     return found
 
 
-def _ask_sense(seen: Sequence[str]) -> str:
+def ask_sense(seen: Sequence[str]) -> str:
     yes = next((word for word in seen if word in _TRUE), "1")
     no = next((word for word in seen if word not in _TRUE), "0")
     return (

@@ -125,7 +125,9 @@ def _headings(rows: Sequence[Row], place: int) -> tuple[list[str], int]:
     pairs = list(zip(top, below, strict=True))
     readouts = pairs[0][1] in ("", top[0]) and any(b and not a for a, b in pairs)
     readouts = readouts and all(b in ("", a) or readout_time(b) is not None for a, b in pairs)
-    if any(below) and (units or readouts or not _is_data(below)):
+    # A row with a cell that starts as a number does is a unit, however odd.
+    worded = not any(cell[:1].isdigit() for cell in below)
+    if any(below) and (readouts or (worded and (units or not _is_data(below)))):
         return _joined(top, below), place + 2
     if sum(map(is_text, above)) > 1:
         top = [a or b for a, b in zip(top, _padded(above, width), strict=False)]

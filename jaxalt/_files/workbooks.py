@@ -150,6 +150,12 @@ class Workbook:
             raise InputError("This kind of workbook cannot be read. Save it as .xlsx or CSV.")
         return _xlsx_faults(self._archive, name), []
 
+    def hidden_rows(self, name: str) -> int:
+        """How many rows of an xlsx sheet are hidden or filtered out."""
+        if self._archive is None or "xl/workbook.xml" not in self._archive.namelist():
+            return 0
+        return len(re.findall(rb'row [^>]*hidden="(?:1|true)"', _xlsx_part(self._archive, name)))
+
     def rows(self, name: str) -> list[list[Cell]]:
         """A sheet's cells. Every cell of a merged range has its value."""
         with _explained():

@@ -42,7 +42,9 @@ def fit(model: Objective, data: Any, *, start: Params | None = None) -> Fit:
         require_failures(data)
     known = None
     if start is not None:
-        known = problem.attempt(np.array([model._vector(start)]), natural=True)
+        known = problem.attempt(
+            np.array([model._vector(getattr(start, "params", start))]), natural=True
+        )
     outcome = problem.search(known)
     best = _checked(outcome.best)
     if best.status != Status.CONVERGED:

@@ -64,7 +64,12 @@ def _fixed_shapes(model: Model) -> Mapping[str, float]:
 
 def alone(model: Model) -> Model:
     """The model for one level on its own."""
-    return Model(model.family, fixed=_fixed_shapes(model))
+    if model.family._carrier or not model._has_law:
+        return Model(model.family, fixed=_fixed_shapes(model))
+    # Such a family has its scale from the intercept, so it keeps a law without slopes.
+    laws = dict.fromkeys(model._acceleration.stresses, "linear")
+    fixed = {**_fixed_shapes(model), **dict.fromkeys(laws, 0.0)}
+    return Model(model.family, LifeStress(laws), fixed=fixed)
 
 
 def _supremum(model: Model, data: Data, what: str) -> float:
@@ -150,7 +155,7 @@ def common_shape(model: Model, data: Data, theta: Array) -> RatioTest:
     shapes = {*model.parameters} & {*model.family.parameters} - {model.family._carrier}
     if not levels.constant:
         raise InputError("A shape per level is not defined once units change level.")
-    if not shapes or len(failing) < 2 or model.family._carrier is None:
+    if not shapes or len(failing) < 2 or model._locator is None:
         raise InputError(
             "This test needs a family with a scale and a free shape, and failures at two levels."
         )

@@ -34,9 +34,8 @@ def unused_columns(model: Model, data: Data) -> list[str]:
 def require_answers(model: Model, data: Data) -> None:
     """Refuse data with an unused column that could change what the rows mean."""
     questions = data._origin.account.questions if data._origin.account else {}
-    for name in unused_columns(model, data):
-        if name in questions:
-            raise InputError(questions[name])
+    if asked := [questions[name] for name in unused_columns(model, data) if name in questions]:
+        raise InputError(" ".join(asked[:5]))
 
 
 def _tally(data: Data, rows: Array) -> dict[str, int]:

@@ -120,6 +120,13 @@ class Model(Objective):
         return sort_rows(data, self._acceleration.stresses)[0]
 
     def _vector(self, params: Params) -> list[Array]:
+        if isinstance(pilot := getattr(params, "model", None), Model) and not self._reads_as(
+            params
+        ):
+            warn(
+                f"The values are those of a fit of {pilot!r}, and mean something else in {self!r}. "
+                "Refit with this model, or pass the fit's `params` to use them anyway."
+            )
         params, carrier = getattr(params, "params", params), str(self._carrier)
         spare = self._carrier and carrier not in (*_SCALE_NAMES, *self._links, *self._constants)
         if not (spare and isinstance(params, Mapping) and carrier in params):
@@ -130,6 +137,17 @@ class Model(Objective):
             POSITIVE.check(f"The parameter {carrier!r}", value)
         shift = backend(value).log(value) * self.family._power(self._named(theta))
         return [scalar("The intercept", theta[0] + shift), *theta[1:]]
+
+    def _reads_as(self, pilot: Any) -> bool:
+        """Whether a fit's estimates give its data the same likelihood under this model."""
+        if (pilot.model.family, pilot.model.acceleration) == (self.family, self.acceleration):
+            return True
+        theta = self._vector(pilot.params)
+        try:
+            found = _evaluate(self, theta, self._sample(pilot._data))
+        except InputError:
+            return False
+        return traced(found) or bool(np.isclose(found, pilot.loglik, rtol=1e-7))
 
     def _row(self, values: Params) -> list[Array]:
         """The values that the family's own functions take."""

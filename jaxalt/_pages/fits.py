@@ -65,7 +65,9 @@ def _by_level(page: Page, fit: Fit) -> None:
         else:
             for name, value in single.params.items():
                 row |= {f"{name} ": value, f"se of {name}": single.se[name]}
-            row["median"] = single.estimate(Quantile(0.5)).value
+            row["median"] = single.estimate(
+                Quantile(0.5, levels.at(k) if single.model.acceleration else None)
+            ).value
         rows.append(row | {"median by the law": fit.estimate(Quantile(0.5, levels.at(k))).value})
     names = [name for name in Table(rows).columns if name != "median by the law"]
     page.add([Table(rows, digits=4).select([*names, "median by the law"]), *reasons])

@@ -134,6 +134,10 @@ class Distribution:
         if not self.vetted and self.defining.primitives & _AVERAGING:
             t = t - lax.stop_gradient(jnp.where(t > self.ends(values)[0], t * 2.0**-50, 0.0))
         given, slope = jax.jvp(lambda x: self.defining(x, *values), (t,), (jnp.ones_like(t),))
+        if not self.vetted:
+            # No unit fails where the formula has stopped being a probability.
+            low, high = _RANGES.get(self.form, (-np.inf, 0.0))
+            slope = slope * jnp.where((given < low - 1e-6) | (given > high + 1e-6), jnp.nan, 1.0)
         if self.form == "cdf":
             return log(slope)
         if self.form == "cumulative_hazard":

@@ -126,6 +126,14 @@ class Examination:
         steps = (1.1, -1.1, 2.3, -2.3) if self.distribution.branches else ()
         return all(self.stretches_at(name, self.nudged(start, x, {name: 1.0})) for x in steps)
 
+    def passes_one(self, point: Point) -> bool:
+        """Whether a CDF without a declared support runs through 1, and so stops being one."""
+        own = self.distribution
+        if own.support or not own.from_cdf or (window := self._window(point, 0.5, 14.0)) is None:
+            return False
+        hazard = self._hazard(point, window)
+        return bool(np.isnan(hazard[-1]) and 3 < np.nanmax(hazard, initial=0.0) < 18)
+
     def support_fault(self, point: Point) -> str | None:
         """A sentence's end, if the support cuts off some of the formula's probability."""
         if not self.distribution.support:

@@ -134,6 +134,11 @@ class Family:
             return f"family {self.name!r} {fault}. Check its formula, bounds= and support=."
         if fault := self._examination.support_fault(point):
             return f"family {self.name!r} {fault}"
+        if self._examination.passes_one(point):
+            return (
+                f"family {self.name!r} has a CDF that runs past 1. Check its normalising constant, "
+                "or give its support=."
+            )
         name = self._carrier if self._distribution.branches else None
         if name and not self._examination.stretches_at(name, point):
             return (
