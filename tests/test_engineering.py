@@ -109,8 +109,9 @@ def test_a_cycle_is_its_steps_written_out(fit):
     for kind in (ja.FailureProbability, ja.Hazard):
         assert_allclose(found(fit, kind(times, DAY)), found(fit, kind(times, steps)), rtol=1e-9)
     shares = fit.estimate(ja.FailureProbability(times + 0.5, DAY)).value
-    with pytest.warns(UserWarning, match="span a change of stress"):
-        assert_allclose(fit.estimate(ja.Quantile(shares, DAY)).value, times + 0.5)
+    quantiles = fit.estimate(ja.Quantile(shares, DAY))
+    assert_allclose(quantiles.value, times + 0.5)
+    assert "span a change of stress" in quantiles.note
     data = [ja.Data(times, [1, 0, 1, 1, 1, 0], stress=profile) for profile in (DAY, steps)]
     assert np.ptp([ARRHENIUS.log_likelihood(fit, each) for each in data]) < 1e-9
 

@@ -226,7 +226,7 @@ class Inference:
             rests = rest, most, least
         doubts = self._doubts(target, query, value)
         if request.method in WALD_METHODS and self._spans_a_change(query, linked, low, high):
-            doubts.append(
+            notes.append(
                 f"The limits of {name} span a change of stress, which the Wald method does not "
                 "see, so they are too wide or too narrow. Use method='profile'."
             )
