@@ -199,6 +199,9 @@ def test_layouts_that_need_no_option(text, wanted):
         ("Hours,No Failure|10,no|20,no|30,yes", "--failed no", PLAIN),
         ("Hours,Status,Result|10,0,Fail|20,0,Fail|30,1,Pass", "--status Result", PLAIN),
         ("id,time,status|1,10,F|1,20,F|2,30,S", "--serial none", PLAIN),
+        ("Failures are coded 0|Hours,Status|10,0|20,0|30,1", "--failed 0", PLAIN),
+        ("Hours,Working status|10,0|20,0|30,1", "--failed 0", PLAIN),
+        ("Failed by (h),Status|5,S|9,F", "--readouts separate", {(5, INF): 1, (0, 9): 1}),
         ("time,status,k|10,1,7|20,1,2|30,0,4", "--unused k", PLAIN),
         ("lower,upper,d|10,10,1|20,20,1|30,30,0", "--status d", PLAIN),
         ("hours,days,status|10,1,1|20,1,1|30,2,0", "--time hours", PLAIN),
@@ -285,6 +288,9 @@ def test_refusals(text, options, words):
         ("Hours,Tested,Cum Failures,RH|168,77,1,85.1|500,77,3,84.8", "RH"),
         ("SN,time,status|1,2,F|2,5,F|3-10,9,S", "SN"),
         ("time,status,Comment|2,F,EXCLUDE - dropped|5,F,|9,F,", "Comment"),
+        ("Prior hours,Test hours,Status|1,12,F|2,25,F", "Prior hours"),
+        ("Hours,Status,Failure mode|10,0,open|20,0,short|30,1,", "Failure mode"),
+        ("Time,Status,Removed|1,1,3|2,1,0", "Removed"),
         ("time,status,Exclude|2,F,yes|25,F,|30,F,", "Exclude"),
     ],
 )
@@ -296,6 +302,13 @@ def test_a_column_that_could_change_the_lives_is_not_left_unused(text, column):
 def test_lots_are_not_taken_for_units_and_a_mark_can_be_a_failure():
     assert units(read("note,time,status|a,10,F|b,20,F|a,30,S")) == PLAIN
     assert units(read("hours,broke|10,x|20,x|30,", status="broke", failed="x")) == PLAIN
+
+
+def test_progressive_removals_and_survivors_in_a_note():
+    data = read("Time,Status,Removed|1,1,3|2,1,0", failures="Status", survivors="Removed")
+    assert units(data) == {(1, 1): 1, (1, INF): 3, (2, 2): 1}
+    with pytest.warns(UserWarning, match="may have no row"):
+        read("Hours,Status|120,F|340,F||18 units survived 1000 h")
 
 
 def test_stresses_with_units_and_on_first_rows_only():

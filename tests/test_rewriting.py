@@ -87,7 +87,7 @@ PAIRS = {
     "log(1 - x)": (lambda x: jnp.log(1 - x), lambda x: jnp.log1p(-x)),
     "exp(x) - 1": (lambda x: jnp.exp(x) - 1, lambda x: jnp.expm1(x)),
     "1 - exp(x)": (lambda x: 1 - jnp.exp(x), lambda x: -jnp.expm1(x)),
-    "(1 + x)**2.5": (lambda x: (1 + x) ** 2.5, lambda x: (1 + x) ** 2.5),
+    "(1 + x)**2.5": (lambda x: (1 + x) ** 2.5, lambda x: jnp.power(1 + x, 2.5)),
     "1 - 2.5**x": (lambda x: 1 - 2.5**x, lambda x: -jnp.expm1(x * np.log(2.5))),
 }
 FUNCTIONS = elementwise_functions() | {name: (pair[0], 1) for name, pair in PAIRS.items()}

@@ -36,7 +36,7 @@ def _edge(what: str) -> str:
 # Each is matched against a heading's words, with any word for time or its unit written as "time".
 _PATTERNS = {
     "last seen": (
-        r"(time )?(last|previous|prior) (inspect\w+|check\w*|read\w*|good|ok|pass\w*|seen\w*|time)"
+        r"(time )?(last|previous|prior) (inspect\w+|check\w*|read\w*|good|ok|pass\w*|seen\w*)"
         r"( \w+)*"
     ),
     "lower": _edge(r"lower( end)?|low|left|l|lb|lo|tl"),
@@ -94,6 +94,12 @@ def meanings(heading: str) -> set[str]:
     if "time" in words:
         found -= {"status", "label", "serial", "stress", "count"}
     edges = {"last seen", "lower", "upper", "start", "end", "entry", "truncation"}
+    if (
+        "time" in words
+        and {"start", "initial", "prior", "previous"} & {*words}
+        and not found & edges
+    ):
+        return {"start"}
     if re.fullmatch(r"fail\w* (at|after)", text):
         return {"time", "life"}
     if ("time" in words or (unit in LIFE_UNITS and not found)) and not found & edges:
@@ -123,5 +129,8 @@ def readout_time(heading: str) -> float | None:
 def at_inspections(heading: str) -> bool:
     """Whether a heading says that its times are those of looking, and not of failing."""
     return bool(
-        re.search(r"inspect|read ?(out|point)|check|found|exam", " ".join(words_of(heading)))
+        re.search(
+            r"inspect|read ?(out|point)|check|found|exam|detect|pull|fail\w* (by|before)",
+            " ".join(words_of(heading)),
+        )
     )

@@ -9,7 +9,7 @@ import numpy as np
 from jaxalt._errors import InputError
 from jaxalt._files.cells import Cells
 from jaxalt._files.headings import meanings
-from jaxalt._files.kinds import Cell, tidy
+from jaxalt._files.kinds import MISSING, Cell, tidy
 from jaxalt._files.statuses import is_binary, is_status_word, is_worded, says_failed
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import options
@@ -91,6 +91,17 @@ def _could_be_count(values: Array, failed: Array) -> bool:
     return not (shared or looks_like_levels(values))
 
 
+def _marks_survivors_as_failed(cells: Cells, column: int, failed: Array) -> bool:
+    """Whether just the survivors have a mode of failure, or just the failures are censored."""
+    heading = cells.sheet.headings[column].casefold()
+    if not re.search("mode|cause|censor", heading) or failed.all() or not failed.any():
+        return False
+    words = np.array(cells.words(column))
+    if "censor" in heading:
+        return bool(np.array_equal(words == "1", failed) and is_binary(set(words)))
+    return bool(np.array_equal(np.isin(words, list(MISSING)), failed) and "fail" in heading)
+
+
 def questions(
     cells: Cells, columns: Iterable[int], failed: Array, *, counted: bool, stated: bool
 ) -> dict[str, str]:
@@ -111,7 +122,13 @@ def questions(
         headed = bool(kinds & {"status", "failures", "removed", "passed"})
         if len(codes) == 1 and stated and not headed and is_worded(codes):
             continue
-        if is_worded(codes) or (coded and len(codes) > 1 and (headed or not stated)):
+        backwards = stated and _marks_survivors_as_failed(cells, column, failed)
+        if backwards:
+            found[name] = (
+                f"The column {name!r} suggests that the status has the opposite sense. If so, give "
+                f"the code for a failure with `failed`. {aside}"
+            )
+        elif is_worded(codes) or (coded and len(codes) > 1 and (headed or not stated)):
             words = np.array(cells.words(column))
             # One that splits the rows as the status does has nothing to add.
             clash = {*words[failed]} & {*words[~failed]} or (
@@ -135,7 +152,13 @@ def questions(
                 "#",
             )
             values = None if measured else cells.whole(column)
-            if values is not None and _could_be_count(values, failed):
+            if values is not None and "removed" in kinds and np.nanmax(values) > 1:
+                found[name] = (
+                    f"The column {name!r} could count further units, withdrawn at each row's time. "
+                    "If so, and every row is a failure, name it as `survivors` and the status as "
+                    f"`failures`. {aside}"
+                )
+            elif values is not None and _could_be_count(values, failed):
                 found[name] = (
                     f"The column {name!r} could be each row's count of units, but is not used. If "
                     f"it is the count, pass {options(count=name)}. If it is a time or a "

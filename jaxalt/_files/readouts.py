@@ -261,6 +261,13 @@ def from_columns(cells: Cells, roles: Roles, given: str | None) -> Rows:
         if given or "tested" in roles:
             raise InputError("With Pass or Fail for each unit, there are no counts to interpret.")
         return _unit_results(cells, columns, times)
+    if not given and re.search(
+        "above the table.*(surviv|remaining|passing)", " ".join(cells.remarks), re.I
+    ):
+        raise InputError(
+            "The title speaks of survivors, but a readout's column must count failures. If so, "
+            f"pass {options(readouts='new')} or {options(readouts='cumulative')}."
+        )
     total = _counts(cells, roles["tested"], np.nan) if "tested" in roles else np.full(size, np.nan)
     failed, tested = np.array([_fractions(cells, k, total) for k in columns]).transpose(1, 2, 0)
     read = ~np.isnan(failed)

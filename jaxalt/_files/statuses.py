@@ -21,7 +21,7 @@ class State(enum.IntEnum):
 
 
 _SPELLINGS = {
-    State.RUNNING: "s c r p rc censored censor cens suspended suspension susp survived survivor "
+    State.RUNNING: "s c r p ro rc censored censor cens suspended suspension susp survived survivor "
     "surviving running alive right rightcensored pass passed runout ok good working unfailed "
     "notfailed nofailure nofail removed withdrawn inservice",
     State.FAILED: "f ng nok failed failure fail event dead exact exactfailure broken fractured "
@@ -30,6 +30,7 @@ _SPELLINGS = {
     State.INTERVAL: "i ic interval intervalcensored",
 }
 _STATES = {word: state for state, words in _SPELLINGS.items() for word in words.split()}
+_WELL = "cens|susp|surviv|pass|run|work|operat|function|alive|health|not?$|non$|without"
 _TRUE, _FALSE = (
     {"1", "true", "t", "yes", "y", "ja", "oui", "si", "sí"},
     {"0", "false", "no", "n", "nein", "non"},
@@ -68,7 +69,7 @@ def _true_means(heading: str, role: str, named: bool) -> State | None:
         return State.FAILED
     if kinds & {"removed", "passed"}:
         return None if named or len(words) > len(words_of(heading)) else State.RUNNING
-    if any(re.match("cens|susp|surviv|pass|runout|not?$|non$|without", word) for word in words):
+    if any(re.match(_WELL, word) for word in words):
         return None
     plain = ("failures" in kinds or "status" in words) and not {"0", "1"} & {*words}
     return State.FAILED if named or plain else None
@@ -95,7 +96,15 @@ def legend_contradicts(remarks: Sequence[str]) -> bool:
     """Whether a title or note says that 0 is a failure, or 1 a survivor."""
     zero, one = r"fail|event|dead", r"susp|cens|surviv|run|pass|right|alive|ok"
     said = rf"(?<![\d.])(0 ?[=:-] ?({zero})|1 ?[=:-] ?({one}))|({zero})\w* ?= ?0|({one})\w* ?= ?1\b"
-    return any(re.search(said, remark, re.I) for remark in remarks)
+    for clause in re.split(r"[;,/]| and |\. ", " / ".join(remarks).casefold()):
+        codes = set(re.findall(r"(?<![\w.])[01](?![\w]|\.\d)", clause))
+        sides = bool(re.search("fail", clause)), bool(re.search("susp|cens|surviv", clause))
+        if re.search(said, clause) or (codes, sides) in (
+            ({"0"}, (True, False)),
+            ({"1"}, (False, True)),
+        ):
+            return True
+    return False
 
 
 def says_failed(word: str) -> bool:

@@ -127,11 +127,14 @@ def studentised(estimate: Linked, refits: Linked, tail: float) -> tuple[Array, A
 
 
 @np.errstate(all="ignore")
-def spread_doubt(estimate: Linked, refits: Linked) -> str | None:
-    """Warn if resampled estimates vary far less or more than their standard errors say."""
-    low, high = np.nanquantile(refits.z, [0.16, 0.84], axis=0)
-    ratio = float(np.min((high - low) / 2 / estimate.se))
-    if not (ratio < 0.55 or ratio > 2):
+def spread_doubt(cov: Array, refits: Array) -> str | None:
+    """Warn if, in some direction, resampled estimates vary far less or more than `cov` says."""
+    refits = refits[~np.isnan(refits[:, 0])]
+    steps = np.linalg.solve(np.linalg.cholesky(cov), (refits - np.median(refits, axis=0)).T)
+    distance = np.hypot.reduce(steps, axis=0, initial=0.0)
+    axes = np.linalg.eigh(np.atleast_2d(np.cov(steps[:, distance <= np.median(distance)])))[1]
+    ratio = float(np.min(np.diff(np.quantile(axes.T @ steps, [0.16, 0.84], axis=1), axis=0))) / 2
+    if not (ratio < 0.45 or ratio > 2):
         return None
     doubt = (
         f"Resampled estimates vary {ratio:.2g} times as much as the standard error says. The "

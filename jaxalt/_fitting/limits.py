@@ -129,7 +129,7 @@ class Inference:
         low, high, lost = studentised(linked, refits, (1 - level) / (1 + (side == "both")))
         notes = [f"{replicates} samples, {kind}.", lost]
         if plan is None and not isinstance(self.model, Model):
-            notes += filter(None, [spread_doubt(linked, refits)])
+            notes += filter(None, [spread_doubt(self.cov, fits.theta)])
         return low, high, notes
 
     def _limits(
