@@ -35,6 +35,14 @@ def test_a_knot_that_a_parameter_moves_spoils_standard_errors():
     assert not ja.fit(ja.Model(setting[0].family, fixed={"c": 3}), data).notes
 
 
+def test_a_tightly_rounded_corner_is_noted():
+    model = ja.CustomModel(
+        lambda p, y: -jnp.sqrt((y - p["m"]) ** 2 + 1e-8).sum(), start={"m": 0}, bounds={"m": "real"}
+    )
+    fit = ja.fit(model, np.random.default_rng(5).laplace(0, 1, 39))
+    assert "standard errors are too small" in fit.notes[-1]
+
+
 def test_kinks_in_a_raw_log_likelihood():
     def loglik(p, y):
         return -jnp.sum(jnp.abs(y - p["m"]) + (y - p["m"]) ** 2 / 2)
@@ -323,7 +331,7 @@ def test_bootstraps_that_cannot_be_like_the_data():
     with pytest.raises(ja.InputError, match="counts of units"):
         attempt(lambda p, y: -y[1] @ (jnp.log(p["a"]) + y[0] / p["a"]), (y / 3, y))
     with pytest.raises(UserWarning, match="every unit has a row"):
-        attempt(lambda p, y: exponential(p, y) - 30 * 11 / p["a"], y)
+        attempt(lambda p, y: exponential(p, y) - 11 / p["a"], y)
     with pytest.raises(UserWarning, match="does not pair"):
         attempt(exponential, (y, 2 * y))
     with pytest.raises(ja.InputError, match="does not use its key"):

@@ -6,6 +6,7 @@ import numpy as np
 from jax import lax
 
 from jaxalt._engine.delta import delta_once
+from jaxalt._errors import InputError
 from jaxalt._model.objective import Objective
 from jaxalt._model.queries import Query
 from jaxalt._numerics.compiling import kernel
@@ -65,7 +66,26 @@ def curvature_doubt(model: Objective, sample: object, theta: Array, cov: Array) 
     return (
         f"Near the estimates the log-likelihood has {kind} that its derivatives do not show, as "
         "when a parameter or a stress effect moves a knot past failures. Standard errors and Wald "
-        "limits can then be far off. Hold what moves the knot with fixed=, or round the corner."
+        "limits can then be far off. Hold what moves the knot with fixed=."
+    )
+
+
+def spike_doubt(model: Objective, data: object, theta: Array, cov: Array) -> str | None:
+    """A note, if the curvature at a fit is only local, as at a tightly rounded corner."""
+
+    def at(point: Array) -> float:
+        try:
+            return model.log_likelihood(dict(zip(model.parameters, point, strict=True)), data)
+        except InputError:
+            return -np.inf
+
+    top = at(theta)
+    # Two standard errors away, a quadratic has fallen by 2.
+    if not any(top - at(theta + 2 * x) < 0.6 and top - at(theta - 2 * x) < 0.6 for x in _axes(cov)):
+        return None
+    return (
+        "On both sides the log-likelihood falls far more slowly than its curvature here says, so "
+        "standard errors are too small. Use method='profile'."
     )
 
 

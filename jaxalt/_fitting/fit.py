@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxalt._display.tables import show_levels
 from jaxalt._engine.search import Outcome
-from jaxalt._engine.smoothness import curvature_doubt
+from jaxalt._engine.smoothness import curvature_doubt, spike_doubt
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import InputError, Status, warn
 from jaxalt._fitting.diagnosis import diagnose, require_failures
@@ -53,7 +53,10 @@ def fit(model: Objective, data: Any, *, start: Params | None = None) -> Fit:
     warnings += filter(None, [curvature_doubt(model, problem.sample, best.theta, best.cov)])
     for doubt in warnings:
         warn(doubt)
-    return _fit_at(model, data, best, [*warnings, *_remarks(model, outcome)])
+    notes = [*warnings, *_remarks(model, outcome)]
+    if not (warnings or (isinstance(model, Model) and model.family._vetted)):
+        notes += filter(None, [spike_doubt(model, data, best.theta, best.cov)])
+    return _fit_at(model, data, best, notes)
 
 
 def _checked(attempt: Attempt) -> Attempt:

@@ -113,6 +113,18 @@ def rows_doubt(model: Objective, theta: Array, sample: Any) -> str | None:
             and same(at([*leaves[:place], 2 * leaf, *leaves[place + 1 :]]) / 2)
         ):
             raise InputError(f"The rows are counts of units and not units, {_REMEDY}")
+    twice = jax.tree.unflatten(structure, [np.concatenate([x, x]) if x.ndim else x for x in leaves])
+    links = model._links
+    moved = {k: float(link.natural(link.linked(params[k]) + 0.05)) for k, link in links.items()}
+    rests = [
+        2 * model.log_likelihood(x, sample) - model.log_likelihood(x, twice)
+        for x in (params, moved)
+    ]
+    if abs(rests[0] - rests[1]) > 1e-7 * (1 + abs(own)):
+        return (
+            "Part of the log-likelihood belongs to no row, as a count of survivors does, and is "
+            "not resampled. The limits are wrong unless every unit has a row. Try plan=."
+        )
     varied = sum(leaf.ndim > 0 and len(np.unique(leaf)) > 2 for leaf in leaves)
     if varied > 1 and survives([random.permutation(size) for _ in leaves]):
         return (
