@@ -6,6 +6,7 @@ from typing import Any
 
 import jaxalt as ja
 from jaxalt._cli.common import Output, Parts, check_outputs, family_of, save_plots
+from jaxalt._display.report import deliver
 from jaxalt._errors import InputError, whole
 from jaxalt._files.spec import read_spec
 from jaxalt._files.texts import decode
@@ -18,7 +19,7 @@ def _write_report(args: Any, design: ja.design.Design, parts: Parts) -> None:
     page.warnings += parts.failures
     spec = decode(Path(args.path).read_bytes(), None).splitlines()
     writing.close(page, [args.typed, "", f"# {Path(args.path).name}", *spec])
-    writing.save(page, args.report)
+    deliver(page.html(), args.report)
 
 
 def run(args: Any) -> Output:

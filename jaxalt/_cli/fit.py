@@ -12,7 +12,7 @@ from jaxalt._cli.arguments import COLUMNS
 from jaxalt._cli.common import Output, Parts, check_outputs, save_plots
 from jaxalt._cli.models import mapping, models_of
 from jaxalt._cli.targets import conditions, targets_at
-from jaxalt._display.report import Report, Section, as_text
+from jaxalt._display.report import Report, Section, as_text, deliver
 from jaxalt._display.tables import Table
 from jaxalt._errors import FitError, InputError, warn
 from jaxalt._fitting import provenance
@@ -90,7 +90,7 @@ def _write_report(args: Any, model: ja.Model, data: ja.Data, make: Callable[[], 
     page = make()
     writing.close(page, [args.typed])
     fits.data_rows(page, model, data)
-    writing.save(page, args.report)
+    deliver(page.html(), args.report)
 
 
 def _without_failures(

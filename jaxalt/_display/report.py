@@ -12,7 +12,8 @@ from jaxalt._display.writing import FilePath, replacing
 Section = str | Table
 
 
-def _deliver(text: str, path: FilePath | None) -> str:
+def deliver(text: str, path: FilePath | None) -> str:
+    """`text`, also written to `path` if there is one."""
     if path is not None:
         with replacing(path) as stream:
             stream.write(text.encode())
@@ -53,18 +54,18 @@ class Report(abc.ABC):
 
     def to_csv(self, path: FilePath | None = None, **options: Any) -> str:
         """The table as CSV at full precision, also written to `path` if one is given."""
-        return _deliver(self._table(**options).csv(), path)
+        return deliver(self._table(**options).csv(), path)
 
     def to_json(self, path: FilePath | None = None, **options: Any) -> str:
         """The result as one JSON object, also written to `path` if one is given."""
-        return _deliver(json_text({**self._facts(), "table": self._table(**options).rows}), path)
+        return deliver(json_text({**self._facts(), "table": self._table(**options).rows}), path)
 
     def to_latex(
         self, path: FilePath | None = None, *, columns: Sequence[str] | None = None, **options: Any
     ) -> str:
         """The table's main or chosen `columns` as a booktabs tabular, also written to `path`."""
         table = self._table(**options)
-        return _deliver((table.select(columns) if columns else self._printed(table)).latex(), path)
+        return deliver((table.select(columns) if columns else self._printed(table)).latex(), path)
 
     def summary(self, **options: Any) -> str:
         """The report as aligned text. This is what `print` shows."""

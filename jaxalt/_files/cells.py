@@ -103,9 +103,10 @@ class Cells:
         return [each for each in self.distinct(column) or () if each not in MISSING]
 
     def sample(self, column: int) -> list[Cell]:
-        """The first cells of a column that are not blank."""
+        """The first and last cells of a column that are not blank."""
         cells = self.sheet.columns[column]
-        return [cell for cell in (*cells[:200], *cells[200:][-50:]) if word(cell) not in MISSING]
+        ends = (*cells[:200], *cells[max(200, len(cells) - 50) :])
+        return [cell for cell in ends if word(cell) not in MISSING]
 
     def is_numeric(self, column: int) -> bool:
         """Whether a column is mostly of numbers or durations, if of anything."""

@@ -169,7 +169,7 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
         raise InputError(f"What do the counts of failures and survivors mean? {choices}")
     stays = roles.means("survivors", "passed") or (vague and bool(np.all(removed > 0)))
     if stays and ("tested" in roles or (mixed and given != "exact")):
-        if "tested" in roles and np.any(removed > tested):
+        if "tested" in roles:
             cells.refuse(roles["survivors"], removed > tested, "is more than were tested.")
         tested, removed = failed + removed if "tested" not in roles else tested, 0 * removed
     labels = grouping.other_labels(cells, roles)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from jaxalt._display.writing import FilePath, replacing, require_writable
+from jaxalt._display.report import deliver
+from jaxalt._display.writing import FilePath, require_writable
 from jaxalt._errors import InputError, expect
 from jaxalt._fitting.result import Fit
 from jaxalt._model.model import require_life_model
@@ -18,15 +19,6 @@ from jaxalt.design._result import Design
 def close(page: Page, command: Sequence[str]) -> None:
     page.heading("How this was made")
     page.verbatim(command)
-
-
-def save(page: Page, path: FilePath | None) -> str:
-    """The page's text, also written to `path` if there is one."""
-    text = page.html()
-    if path is not None:
-        with replacing(path) as stream:
-            stream.write(text.encode())
-    return text
 
 
 def _of_design(design: Design, title: str | None) -> Page:
@@ -72,7 +64,7 @@ def report(
     if isinstance(result, Design):
         if options or at is not None or targets is not None:
             raise InputError("The report of a design takes only a path and a title.")
-        return save(_of_design(result, title), path)
+        return deliver(_of_design(result, title).html(), path)
     model, data = require_life_model("A report", result.model), result._data
     given = {"at": at, "targets": targets, **options}
     if targets is None:
@@ -88,4 +80,4 @@ def report(
         ],
     )
     data_rows(page, model, data)
-    return save(page, path)
+    return deliver(page.html(), path)
