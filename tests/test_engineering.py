@@ -301,3 +301,10 @@ def test_a_spec_with_known_points_and_a_legacy_comment(tmp_path):
     known = f"known = [{{ target = {target}, value = 7 }}]\n#"
     (path := tmp_path / "spec.toml").write_bytes(text.replace("scale =", known, 1).encode("cp1252"))
     assert read_spec(path, "study").params["scale"] == pytest.approx(7 / np.sqrt(2 * np.log(2)))
+
+
+def test_a_target_that_fixed_values_settle_needs_no_failure():
+    model = ja.Model("exponential", ja.LifeStress({"x": "power"}), fixed={"x": -2})
+    data = ja.Data([42], [0], count=[231], stress={"x": [3]})
+    ratio = ja.zero_failure_bound(model, data, ja.LifeRatio({"x": 1}, {"x": 3}))
+    assert (ratio.value, ratio.lower, ratio.upper) == pytest.approx((9, 9, 9))

@@ -480,3 +480,91 @@ def test_no_table_gives_a_traceback(rows):
         assert len(str(error)) > 10  # noqa: PT017
     else:
         assert data.n > 0
+
+
+def rows_of(header, template, times=(310, 520, 700, 880)):
+    return "|".join([header, *(template.format(t) for t in times)])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "doubt"),
+    [
+        *(
+            (rows_of(f"{heading},Hours,Status", "20,{},F"), {}, "number of units on test")
+            for heading in ("Sample size", "Tested", "Units on test", "SS", "Population")
+        ),
+        (
+            "Temp,Sample size,Hours,Status|85,3,10,F|85,3,20,F|125,3,5,F|125,3,6,F|125,3,7,S",
+            {},
+            "number of units on test",
+        ),
+        (rows_of("Hours,Status,Test length (h)", "{},F,2000"), {"time": "Hours"}, "length of the"),
+        (
+            rows_of("At risk,Failure time (h),Failures,Test duration (h)", "20,{},1,2000")
+            + "|20,900,0,2000",
+            {"time": "Failure time (h)", "readouts": "exact"},
+            "length of the test",
+        ),
+    ],
+)
+def test_a_column_that_shows_units_without_a_row_is_a_question(text, options, doubt):
+    with pytest.raises(ja.InputError, match=doubt):
+        ja.fit(WEIBULL, read(text, **options))
+
+
+def test_survivors_that_only_a_number_tested_implies():
+    text = rows_of("Sample size,Failure time (h),Failures", "20,{},1")
+    failures = {(t, t): 1 for t in (310, 520, 700, 880)}
+    with pytest.raises(ja.InputError, match="--readouts exact"):
+        read(text)
+    with pytest.warns(UserWarning, match="left at their group's last failure"):
+        assert units(read(text, readouts="exact")) == failures | {(880, INF): 16}
+    assert units(read(text + "|20,2000,0", readouts="exact")) == failures | {(2000, INF): 16}
+
+
+@pytest.mark.parametrize("title", ["20 units on test", "Life test (n = 20)", "Sample size: 20"])
+def test_a_title_that_counts_more_units_than_the_rows(title):
+    with pytest.warns(UserWarning, match="may have no row"):
+        read(rows_of(f"{title}|Hours,Status", "{},F"))
+    assert read(rows_of(f"{title.replace('20', '4')}|Hours,Status", "{},F")).n == 4
+
+
+@pytest.mark.parametrize("heading", ["Failed at readout (h)", "Failure time (readout)"])
+def test_a_list_of_failures_found_at_readouts(heading):
+    text = f"{heading},Total test hours|168,1000|168,1000|500,1000|1000,1000|,1000|,1000"
+    with pytest.raises(ja.InputError, match="--readouts new"):
+        read(text)
+    wanted = {(0, 168): 2, (168, 500): 1, (500, 1000): 1, (1000, INF): 2}
+    assert units(read(text, readouts="new")) == wanted
+
+
+def test_tied_failures_are_said_to_be_exact():
+    data = read(rows_of("Hours,Status", "{},F", (168, 168, 500, 500, 500)) + "|1000,S")
+    assert "only 2 times, which are taken as exact" in str(ja.fit(WEIBULL, data))
+
+
+@pytest.mark.parametrize("heading", ["Thousands of Hours", "khrs", "Hours x 1000", "Days 10^2"])
+def test_fit_never_takes_multiples_of_a_unit_for_hours(heading):
+    fit = ja.fit(
+        ja.Model("exponential"), read(f"{heading},Status,N|1,F,1|2,F,1|3,S,8", time=heading)
+    )
+    with pytest.raises(ja.InputError, match="FIT counts hours"):
+        fit.estimate(ja.FailureRate(3))
+    assert fit.estimate(ja.FailureRate(3, hours=1000)).value == pytest.approx(2e6 / 27)
+
+
+def test_fit_says_when_it_assumes_hours():
+    fit = ja.fit(WEIBULL, read("time,status|10,1|20,1|30,0"))
+    assert "if time is in hours" in str(fit.estimate(ja.FailureRate(3)))
+
+
+def test_counts_of_passes_under_readouts_are_a_question():
+    with pytest.raises(ja.InputError, match="start high and fall"):
+        read("Temp,168 h,500 h,1000 h|85,20/20,19/20,17/20|125,18/20,12/20,5/20")
+
+
+def test_several_codes_for_a_failure_in_one_option():
+    assert (
+        units(read("time,mode|10,open|20,short|30,none", status="mode", failed="open,short"))
+        == PLAIN
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxalt._errors import InputError, choice
 from jaxalt._files import clocks, statuses
+from jaxalt._files.headings import at_inspections, has_multiplier
 from jaxalt._files.kinds import MISSING, Cell, is_number, tidy, word
 from jaxalt._files.statuses import State
 from jaxalt._files.tables import Sheet
@@ -114,15 +115,22 @@ class Cells:
         numeric = sum(is_number(cell) and not clocks.is_date(cell) for cell in sample)
         return 2 * numeric >= len(sample)
 
-    def whole(self, column: int) -> Array | None:
-        """A column's values, if any that it has are whole numbers without a unit."""
+    def reals(self, column: int) -> Array | None:
+        """A column's values, if it has some and all are numbers."""
         try:
             values = self.numbers(column) if self.is_numeric(column) else np.array([])
         except InputError:
             return None
+        return None if np.isnan(values).all() else values
+
+    def whole(self, column: int) -> Array | None:
+        """A column's values, if any that it has are whole numbers without a unit."""
+        if (values := self.reals(column)) is None or unit_named(self.units[column] or ""):
+            return None
         known = values[~np.isnan(values)]
-        valid = len(known) and np.all((known >= 0) & (known < 1e15) & (known == np.floor(known)))
-        return values if valid and not unit_named(self.units[column] or "") else None
+        return (
+            values if np.all((known >= 0) & (known < 1e15) & (known == np.floor(known))) else None
+        )
 
     def error(self, column: int, row: int, problem: str) -> InputError:
         cell = tidy(self.sheet.columns[column][row])[:60]
@@ -272,6 +280,10 @@ class Cells:
         heading, unit = self.sheet.headings[column], self.units[column]
         if re.search(r"(?<![a-z])(log(10|2)?|ln|lg)(?![a-z])", heading.casefold()):
             raise InputError(f"If {heading!r} holds logarithms, give the times. If not, rename it.")
+        if unit and not unit_named(unit) and at_inspections(unit):
+            unit = None
+        if not unit and has_multiplier(heading):
+            unit = f"units of {heading!r}"
         if unit and unit not in LIFE_UNITS and unit_named(unit):
             if unit != unit_in(heading):
                 raise InputError(f"The times in {heading!r} end in {unit!r}. Write them in full.")
@@ -290,7 +302,12 @@ class Cells:
     def states(self, column: int, role: str, named: bool, codes: Collection[str] | None) -> Array:
         """The state of each row, from a `status` or `censored` column."""
         words, heading = self.words(column), self.sheet.headings[column]
-        meanings = statuses.translate(heading, list(dict.fromkeys(words)), role, named, codes)
+        seen = list(dict.fromkeys(words))
+        if codes is not None:
+            codes = {
+                x.strip() for code in codes for x in ([code] if code in seen else code.split(","))
+            }
+        meanings = statuses.translate(heading, seen, role, named, codes)
         if (
             codes is None
             and meanings.get("1") == State.FAILED

@@ -80,9 +80,9 @@ def varying(cells: Cells, labels: dict[int, Array], group: Array) -> dict[str, s
     return {name: f"The column {name!r} {fault}" for name in names}
 
 
-def time_before(cells: Cells, roles: Roles, time: Array) -> Array:
-    """The latest earlier time among like units, or 0."""
-    labels = other_labels(cells, roles)
+def time_before(cells: Cells, roles: Roles, origin: Array, time: Array) -> Array:
+    """The latest earlier time among like units, or 0. `origin` is the row of each time."""
+    labels = {k: own[origin] for k, own in other_labels(cells, roles).items()}
     # Any column of a few levels may be a stress, and too many groups only widen the intervals.
     levels = [own for own in labels.values() if 3 * (own.max() + 1) <= len(time)]
     group = joined(like_units(cells, roles, labels, time), *levels)

@@ -2,7 +2,7 @@
 
 import re
 
-from jaxalt._parts.units import LIFE_UNITS, unit_in, unit_named, words_of
+from jaxalt._parts.units import LIFE_UNITS, heading_key, unit_in, unit_named, words_of
 
 _TIME = r"times?|ttf|tte|life|lifetimes?|age|duration|distance|mileage|readouts?|zeit|temps|t"
 _TIME += r"|nf|tbd|futime|elapsed|operations|actuations"
@@ -131,6 +131,12 @@ def at_inspections(heading: str) -> bool:
     return bool(
         re.search(
             r"inspect|read ?(out|point)|check|found|exam|detect|pull|fail\w* (by|before)",
-            " ".join(words_of(heading)),
+            " ".join(words_of(heading, brackets=True)),
         )
     )
+
+
+def has_multiplier(heading: str) -> bool:
+    """Whether a heading's numbers are multiples of a unit, as in `khrs` or `Hours x 1000`."""
+    words = r"thousand|million|hundred|dozen|\b(k|kilo|mega) ?(h|hrs?|hours?|s|secs?|days?)\b"
+    return bool(re.search(rf"{words}|000|\b10 ?(\^|\*\*)|[x*] ?10|\de\d", heading_key(heading)))

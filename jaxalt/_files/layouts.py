@@ -48,13 +48,19 @@ def _inspected(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
     failures, survivors = (np.unique(time[states == k]) for k in (State.FAILED, State.RUNNING))
     passed = "status" in roles and {"pass", "passed", "p"} & {*cells.codes(roles["status"])}
     together = passed and len(failures) > 1 and np.isin(failures, survivors).mean() > 0.6
-    headed = "time" in roles and at_inspections(cells.sheet.headings[roles["time"]])
+    timed = (roles[role] for role in ("time", "failures", "end") if role in roles)
+    headed = any(at_inspections(cells.sheet.headings[column]) for column in timed)
     if together or (headed and len(failures)):
         raise InputError(
             "Were failures only found at these times? If each unit was inspected once, pass "
             f"{options(readouts='separate')}. If all were inspected at each of these times, pass "
             f"{options(readouts='new')}. If they failed then, pass {options(readouts='exact')}. "
             "If a unit has several rows, name the column of its label with `serial` instead."
+        )
+    if 1 < len(failures) <= np.sum(states == State.FAILED) / 2:
+        cells.remarks.append(
+            f"The failures fall on only {len(failures)} times, which are taken as exact. If they "
+            f"were found at readouts, pass {options(readouts='new')}."
         )
 
 
@@ -91,9 +97,15 @@ def times_and_states(
 
 
 def from_times(
-    cells: Cells, roles: Roles, time: Array, states: Array, starts: Array, readouts: str | None
+    cells: Cells,
+    roles: Roles,
+    origin: Array,
+    time: Array,
+    states: Array,
+    starts: Array,
+    readouts: str | None,
 ) -> tuple[Array, Array]:
-    """The ends of each row."""
+    """The ends of each time, which comes from the row `origin`."""
     found = states == State.FAILED
     if readouts is None:
         _inspected(cells, roles, time, states)
@@ -102,7 +114,7 @@ def from_times(
     elif readouts == "new":
         states, starts = (
             np.where(found, State.INTERVAL, states),
-            np.where(found, time_before(cells, roles, time), starts),
+            np.where(found, time_before(cells, roles, origin, time), starts),
         )
         cells.remarks.append(
             "A failure came after the time before it in the file, among like units."
@@ -178,7 +190,7 @@ def from_intervals(cells: Cells, roles: Roles, states: Array | None) -> tuple[Ar
     return lower, upper
 
 
-def from_lists(cells: Cells, roles: Roles) -> Rows:
+def from_lists(cells: Cells, roles: Roles, readouts: str | None) -> Rows:
     """Times of failure in one column, and those of survivors in another."""
     lists = []
     for role in ("failures", "survivors"):
@@ -200,5 +212,8 @@ def from_lists(cells: Cells, roles: Roles) -> Rows:
         )
     Origin(cells.sheet.lines).refuse(np.isnan(lists).all(axis=0), "The row has no time")
     time = np.r_[lists[0][rows[0]], lists[1][rows[1]]]
-    upper = np.where(np.arange(len(time)) < len(rows[0]), time, np.inf)
-    return Rows(np.concatenate(rows), time, upper, None)
+    origin = np.concatenate(rows)
+    states = np.where(np.arange(len(time)) < len(rows[0]), State.FAILED, State.RUNNING)
+    return Rows(
+        origin, *from_times(cells, roles, origin, time, states, np.nan * time, readouts), None
+    )

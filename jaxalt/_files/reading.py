@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt._errors import InputError, choice, expect, whole
-from jaxalt._files import layouts, logs
+from jaxalt._files import layouts, logs, unlisted
 from jaxalt._files.cells import Cells
 from jaxalt._files.completeness import require_layout
 from jaxalt._files.kinds import word
@@ -65,10 +65,11 @@ def _rows(
     timed = "time" in roles or "upper" in roles or "start" in roles
     if "failures" in roles and timed:
         return from_rows(cells, roles, readouts)
-    if readouts and ("lower" in roles or not timed or readouts == "cumulative"):
+    if readouts and ("lower" in roles or readouts == "cumulative"):
         raise InputError(f"readouts={readouts!r} has no use for this layout. Leave it out.")
     if not timed:
-        return layouts.from_lists(cells, roles), {}
+        return layouts.from_lists(cells, roles, readouts), {}
+    origin = np.arange(len(cells.sheet.lines))
     if "upper" in roles:
         ends = layouts.from_intervals(cells, roles, states)
     else:
@@ -77,8 +78,8 @@ def _rows(
             return logs.from_log(cells, roles, time, states, readouts)
         if "serial" not in roles.denied and "lower" not in roles:
             logs.refuse_unnamed_log(cells, roles, time, states)
-        ends = layouts.from_times(cells, roles, time, states, starts, readouts)
-    return Rows(np.arange(len(cells.sheet.lines)), *ends, _counts(cells, roles)), {}
+        ends = layouts.from_times(cells, roles, origin, time, states, starts, readouts)
+    return Rows(origin, *ends, _counts(cells, roles)), {}
 
 
 def _counts(cells: Cells, roles: Roles) -> Array | None:
@@ -107,6 +108,7 @@ def _questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
     used = list(roles.readouts or roles.columns.values())
     strays = stray_times(cells, roles.spare, used, bool(roles.readouts))
     strays |= cells.questions | telling_cells(cells, roles.spare)
+    strays |= unlisted.questions(cells, roles, rows)
     if "failures" in roles or "serial" in roles or roles.readouts:
         return strays
     counted = "count" in roles or "count" in roles.denied
@@ -196,6 +198,7 @@ def read(
         roles.columns.pop("profile", None)
     rows, faults = _rows(cells, roles, codes, readouts, dates)
     unit_columns(cells, roles.spare)
+    unlisted.heed_notes(cells, rows)
     if profiles is not None:
         if stress is not None:
             raise InputError("Give either `stress` or `profiles`, not both.")

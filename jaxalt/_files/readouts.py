@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalt._errors import InputError
+from jaxalt._errors import InputError, warn
 from jaxalt._files import grouping
 from jaxalt._files.cells import UNMARKED, Cells
 from jaxalt._files.headings import at_inspections
@@ -24,6 +24,7 @@ MEANINGS = {
     "cumulative": "the same units were inspected again, and each count is of all failures so far",
     "exact": "units failed at the very times given",
 }
+_REVISITED = ("new", "cumulative")
 
 
 class Tally(NamedTuple):
@@ -68,9 +69,7 @@ class Tally(NamedTuple):
         else:
             left = self.tested - failed if meaning == "separate" else self.survivors(failed)
         repeated = ~self.first & (self.time == self.previous(self.time))
-        if min(failed.min(), left.min()) < 0 or (
-            meaning in ("new", "cumulative") and repeated.any()
-        ):
+        if min(failed.min(), left.min()) < 0 or (meaning in _REVISITED and repeated.any()):
             return None
         start = {"separate": 0 * self.time, "exact": self.time}.get(
             meaning, self.previous(self.time)
@@ -91,8 +90,8 @@ class Tally(NamedTuple):
         return Rows(*(np.asarray(part)[order] for part in rows))
 
 
-def _settle(cells: Cells, tally: Tally, given: str | None, likely: list[str]) -> Rows:
-    """The units under the meaning that was given, or the only likely one that the counts allow."""
+def _settle(cells: Cells, tally: Tally, given: str | None, likely: list[str]) -> tuple[str, Rows]:
+    """The meaning that was given, or the only likely one that the counts allow, and its units."""
     found = {k: rows for k in ([given] if given else likely) if (rows := tally.rows(k))}
     if not found:
         raise InputError(
@@ -106,7 +105,15 @@ def _settle(cells: Cells, tally: Tally, given: str | None, likely: list[str]) ->
         raise InputError(f"The counts of failures can be read in more than one way. {choices}")
     meaning, rows = next(iter(found.items()))
     cells.remarks.append(f"Counts are read to mean that {MEANINGS[meaning]}.")
-    return rows
+    last = np.roll(tally.first, -1)
+    unseen = tally.survivors(tally.failed) > tally.removed
+    if meaning == "exact" and np.any(last & unseen & (tally.failed > 0)):
+        cells.remarks.append(
+            "The units tested that did not fail are taken to have left at their group's last "
+            "failure. If the test ran on, add a row for its end, with 0 failures."
+        )
+        warn(cells.remarks[-1])
+    return meaning, rows
 
 
 def _totals(rows: Rows) -> list[bytes]:
@@ -138,7 +145,13 @@ def _likely(cells: Cells, roles: Roles, tally: Tally) -> list[str]:
     if np.isnan(tally.tested).all():
         passed = ["separate"] * ("pass" in words.get("survivors", ""))
         return ["new" if inspected else "exact", *passed]
-    timed = ["exact"] * (not inspected and bool(re.search("risk|surviv", " ".join(words.values()))))
+    timed = ["exact"] * (
+        not inspected
+        and bool(
+            re.search("risk|surviv", " ".join(words.values()))
+            or re.search("fail|ttf", words.get("time", ""))
+        )
+    )
     if tally.chained:
         return ["new", *timed]
     return ["separate", "new", "cumulative", *timed]
@@ -158,7 +171,7 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
     removed = _counts(cells, roles["survivors"], 0.0) if "survivors" in roles else 0 * time
     tested = _counts(cells, roles["tested"], None) if "tested" in roles else np.nan * time
     # Those that passed may go on, whereas those suspended leave.
-    mixed = np.any(failed * removed) or given in ("new", "cumulative")
+    mixed = np.any(failed * removed) or given in _REVISITED
     vague = "survivors" in roles and not any(
         roles.means("survivors", k) for k in ("passed", "removed")
     )
@@ -196,21 +209,12 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
     if "lower" in roles:
         starts = np.nan_to_num(cells.times(roles["lower"]).values)
         if starts.any():
-            return _with_starts(cells, roles, tally, given, starts), {}
-    rows = _settle(cells, tally, given, _likely(cells, roles, tally))
-    return rows, grouping.varying(cells, labels, group) if "again" in cells.remarks[-1] else {}
-
-
-def _with_starts(
-    cells: Cells, roles: Roles, tally: Tally, given: str | None, starts: Array
-) -> Rows:
-    rows = _settle(cells, tally, given, ["new"])
-    cells.refuse(
-        roles["lower"],
-        starts > cells.times(roles["upper" if "upper" in roles else "time"]).values,
-        "is after the row's end.",
-    )
-    return rows._replace(lower=np.where(rows.upper < np.inf, starts[rows.origin], rows.lower))
+            cells.refuse(roles["lower"], starts > time, "is after the row's end.")
+            _, rows = _settle(cells, tally, given, ["new"])
+            lower = np.where(rows.upper < np.inf, starts[rows.origin], rows.lower)
+            return rows._replace(lower=lower), {}
+    meaning, rows = _settle(cells, tally, given, _likely(cells, roles, tally))
+    return rows, grouping.varying(cells, labels, group) if meaning in _REVISITED else {}
 
 
 def _unit_results(cells: Cells, columns: list[int], times: Array) -> Rows:
@@ -276,8 +280,15 @@ def from_columns(cells: Cells, roles: Roles, given: str | None) -> Rows:
         cells.remarks.append("An empty readout is one that was not made, and not one of 0.")
     index, place = np.nonzero(read)
     tally = Tally(index, index, times[place], failed[read], tested[read], np.zeros(len(index)))
+    shares = tally.failed / np.maximum(tally.tested, 1)
+    starts, ends = shares[tally.first], shares[np.roll(tally.first, -1)]
+    if not given and starts.min() > 0.5 and np.all(starts >= ends) and np.any(starts > ends):
+        raise InputError(
+            "The counts start high and fall, as those of survivors do, but a readout's column must "
+            "count failures. If it does, give their meaning with the option `readouts`."
+        )
     likely = ["cumulative"] if "cum" in headings[0].casefold() else ["new", "cumulative"]
     likely = ["new"] if tally.chained else likely
     falls = np.any(tally.tested < tally.previous(tally.tested))
     separate = "tested" not in roles and not falls
-    return _settle(cells, tally, given, likely + ["separate"] * separate)
+    return _settle(cells, tally, given, likely + ["separate"] * separate)[1]

@@ -136,7 +136,10 @@ class Roles:
             if (lists[0] or "failures" in self) and (lists[1] or "survivors" in self):
                 self._take("failures", lists[0])
                 self._take("survivors", lists[1])
-            return
+                return
+            # A time of failure may still stand beside a count of failures.
+            if not (self.numeric("life") and self.whole("tested")):
+                return
         failures = [self["failures"]] if "failures" in self else self.whole("failures")
         failures = [k for k in failures if len(failures) == 1 or not self._cumulative(k)]
         survivors, tested = self.whole("removed") or self.whole("passed"), self.whole("tested")

@@ -51,7 +51,14 @@ def _from_text(raw: bytes, options: Options) -> Sheet:
         header = headers[delimiter]
         # Spaces split any heading into words, so they count only if nothing else splits it.
         splits = len(tops[delimiter][header.place]) > 1 and header.heads_data
-        return header.named, splits and delimiter != " " and header.likely, splits, *header.merit
+        wide = delimiter != " " and min(len(row) for row in tops[delimiter] if row) > 1
+        return (
+            header.named,
+            splits and delimiter != " " and header.likely,
+            splits,
+            wide,
+            *header.merit,
+        )
 
     delimiter = max(headers, key=merit)
     rows, header = texts.split(text, delimiter, MOST_ROWS + 1), headers[delimiter]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from jaxalt._errors import InputError, warn
+from jaxalt._errors import InputError
 from jaxalt._files.headings import meanings, readout_time
 from jaxalt._files.kinds import Cell, Row, is_blank, is_number, is_text, tidy, word
 from jaxalt._files.statuses import is_status_word
@@ -226,10 +226,6 @@ def table_at(rows: Sequence[Row], header: Header, skip: Collection[int]) -> Shee
             text = " / ".join(filter(None, texts))
             shown = text if len(text) < 200 else f"{text[:200]}..."
             remarks += [f"Not data, {where} the table: {shown}"] * bool(text)
-    if remarks and re.search(
-        r"under the table:.*\b\d+ (\w+ ){0,3}(surviv|suspend|censor|still run)", remarks[-1]
-    ):
-        warn(f"A note speaks of units that may have no row. {remarks[-1]}")
     return Sheet(headings, [[row[k] for row in body] for k in range(width)], lines, remarks)
 
 

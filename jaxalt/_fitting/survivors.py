@@ -74,6 +74,23 @@ def zero_failure_bound(model: Model, data: Data, target: Target, *, level: float
     allowed = np.minimum(high + np.r_[0, np.geomspace(0.01, 30, 60)], LOG_RANGE)
     z, *longer = (delta_once(model, query, _theta(model, x), np.eye(1)).z for x in allowed)
     rises, falls = (bool(np.any(sign * np.array(longer) > sign * z + 1e-9)) for sign in (1, -1))
+    if not (rises or falls or np.isnan(z).any()):
+        value = query.link.natural(z)
+        numbers = [
+            x.reshape(query.shape) if query.shape else x.item()
+            for x in (value, 0 * z, value, value)
+        ]
+        note = "It follows from the values that are fixed."
+        return Estimate(
+            label_of(target),
+            *numbers,
+            level,
+            "zero failures",
+            "both",
+            note,
+            target,
+            title_of(target),
+        )  # type: ignore[call-arg]
     if np.isnan(z).any() or rises == falls:
         raise InputError(
             f"{label_of(target)} does not only rise or only fall as life grows, so it has no bound."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt._model.targets import LifeRatio, LifeTarget, Mean, Quantile, Scale, Target
+from jaxalt._model.targets import FailureRate, LifeRatio, LifeTarget, Mean, Quantile, Scale, Target
 from jaxalt._numerics.precision import traced
 from jaxalt._parts.profiles import Cycle
 
@@ -59,6 +59,8 @@ def title_of(target: Target) -> str:
         name = "median life" if np.all(target.p == 0.5) else f"B{_show(100 * target.p)} life"
     else:
         name = _WORDS[type(target).__name__].format(_show(target._argument, 9))
+    if isinstance(target, FailureRate) and target.hours is None:
+        name = name.replace("FIT", "FIT if time is in hours")
     return (name + _conditions(target)).rstrip(",")
 
 

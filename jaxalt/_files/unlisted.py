@@ -1,0 +1,90 @@
+"""Signs that units, or the end of their test, are missing from the rows."""
+
+import re
+
+import numpy as np
+
+from jaxalt._errors import warn
+from jaxalt._files import grouping
+from jaxalt._files.cells import Cells
+from jaxalt._files.layouts import Rows
+from jaxalt._files.others import name_of
+from jaxalt._files.roles import Roles
+from jaxalt._numerics.precision import Array
+from jaxalt._parts.account import options
+
+_THINGS = r"units|samples|specimens|devices|parts|pieces|pcs|duts|items"
+_SIZE = re.compile(
+    rf"(?<![\w.])(\d+) ?(?:{_THINGS}|tested|on test)\b"
+    rf"|\b(?:n|ss|sample size|qty|quantity|tested|on test|{_THINGS})"
+    r"(?: ?[=:] ?| of | )(\d+)\b(?! ?h)",
+    re.I,
+)
+_SURVIVORS = re.compile(r"\b[1-9]\d* (\w+ ){0,3}(surviv|suspend|censor|still run)", re.I)
+
+
+def _units(rows: Rows) -> Array:
+    return np.ones(len(rows.origin)) if rows.units is None else rows.units
+
+
+def _exceeds_its_rows(cells: Cells, roles: Roles, rows: Rows, values: Array) -> bool:
+    """Whether values repeat as the sizes of groups do, and one is more than its group holds."""
+    like = grouping.like_units(cells, roles, grouping.other_labels(cells, roles), values)
+    own = np.nan_to_num(values)[rows.origin]
+    group = grouping.joined(like[rows.origin], own)
+    repeats = 2 * (group.max() + 1) <= len(own) or np.isnan(values).any()
+    return bool(repeats and np.any(own > np.bincount(group, _units(rows))[group]))
+
+
+def _is_size(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
+    kinds, failed = roles.meanings[column], bool(np.all(rows.upper < np.inf))
+    if "tested" in roles or kinds - {"tested", "count"} or (values := cells.whole(column)) is None:
+        return False
+    if "tested" in kinds:
+        return _exceeds_its_rows(cells, roles, rows, values) or (failed and np.nanmax(values) > 1)
+    plain = not cells.units[column] and np.nanmax(values) <= 1000
+    return plain and failed and _exceeds_its_rows(cells, roles, rows, values)
+
+
+def _is_later_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
+    """Whether a column of times runs past rows that have no survivors of their own."""
+    if "time" not in roles.meanings[column] or not (
+        cells.sample(column) and cells.is_numeric(column)
+    ):
+        return False
+    if "tested" not in roles and np.any(rows.upper == np.inf):
+        return False
+    values, last = cells.reals(column), np.where(rows.upper < np.inf, rows.upper, rows.lower)
+    if values is None or len(np.unique(values[~np.isnan(values)])) > len(values) / 2:
+        return False
+    return bool(np.nanmax(values) > np.nanmax(last) and not np.any(values[rows.origin] < last))
+
+
+def questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
+    """What to ask of each column that could be the number on test, or the test's length."""
+    found = {}
+    for column in roles.spare:
+        name = name_of(cells, column)
+        if _is_size(cells, roles, rows, column):
+            doubt = "the number of units on test, which is more than the rows hold"
+        elif _is_later_end(cells, roles, rows, column):
+            doubt = "the length of the test, which goes on after the last row"
+        else:
+            continue
+        remedy = "with 0 failures" if "tested" in roles else "with a count of the survivors"
+        found[name] = (
+            f"The column {name!r} is not used, but could be {doubt}. If so, add a row at the end "
+            f"of each group's test, {remedy}. Then, or if not, pass {options(unused=name)}."
+        )
+    return found
+
+
+def heed_notes(cells: Cells, rows: Rows) -> None:
+    """Warn if a title or note speaks of more units than were read."""
+    for note in (remark for remark in cells.sheet.remarks if remark.startswith("Not data")):
+        sizes = [int(a or b) for a, b in _SIZE.findall(note)]
+        survivors = _SURVIVORS.search(note) and (
+            "under" in note[:20] or np.all(rows.upper < np.inf)
+        )
+        if survivors or max(sizes, default=0) > np.nansum(_units(rows)):
+            warn(f"A note speaks of units that may have no row. {note}")
