@@ -360,3 +360,28 @@ def test_rounding_error_is_no_higher_likelihood():
         for family in (printed, "burr12")
     )
     assert (found.lower, found.upper) == pytest.approx((wanted.lower, np.inf))
+
+
+def test_a_family_in_which_some_never_fail():
+    from scipy.optimize import brentq, minimize
+
+    cure = ja.Family(
+        "cure", cdf=lambda t, p, s, k: p * (1 - jnp.exp(-((t / s) ** k))), bounds={"p": (0, 1)}
+    )
+    model = ja.Model(cure, ja.LifeStress({"x": "linear"}))
+    assert model.parameters == ("intercept", "x", "p", "k")
+    random, x = np.random.default_rng(0), np.repeat([0.0, 1.0], 60)
+    life = np.where(random.random(120) < 0.4, np.exp(2 - x) * random.weibull(2, 120), np.inf)
+    t, failed = np.minimum(life, 10), life < 10
+    fit = ja.fit(model, ja.Data(t, failed, stress={"x": x}))
+
+    def excess(p):
+        def loss(v):
+            z = (t / np.exp(v[0] + v[1] * x)) ** v[2]
+            return -np.where(failed, np.log(p * v[2] * z / t) - z, np.log1p(p * np.expm1(-z))).sum()
+
+        return 2 * (fit.loglik + minimize(loss, [2, -1, 2], method="Nelder-Mead").fun) - 3.841459
+
+    found = fit.estimate("p", method="profile")
+    wanted = [brentq(excess, fit.params["p"], end) for end in (0.15, 0.8)]
+    assert [found.lower, found.upper] == pytest.approx(wanted, rel=1e-4)

@@ -109,6 +109,11 @@ def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
             "Check the bounds, start nearer the answer, or hold that parameter constant in the "
             "log-likelihood."
         )
+    if isinstance(model, Model) and not model.family._vetted and np.abs(attempt.u).max() > 100:
+        remedy += (
+            " Or a maximum may lie beyond the range of floats, as the a of a * t**k can: divide "
+            "the times by a typical life, or write (t / scale)**k."
+        )
     return FitError(
         f"There is no finite maximum: the likelihood keeps rising as {goal}. {remedy}", status
     )

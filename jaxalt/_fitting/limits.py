@@ -93,10 +93,11 @@ class Inference:
             ends.append(np.array([uneased(query, limit.z) for limit in found]))
             lost = [limit.beyond for limit in found if limit.beyond is not None]
             if lost:
-                beyond = f"{float(profiles[0].natural(lost[0])):.5g}"
+                far = float(profiles[0].natural(lost[0]))
+                beyond = f"{far:.5g}" if len(found) == 1 and far == far else "its reach"
                 notes.append(
                     f"The search could not follow the profile to the {name} limit, which lies "
-                    f"beyond {beyond if len(found) == 1 else 'its reach'} and may be open. The end "
+                    f"beyond {beyond} and may be open. The end "
                     "of the range stands in for it."
                 )
                 warn(notes[-1])

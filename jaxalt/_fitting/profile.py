@@ -139,9 +139,8 @@ class Profile:
                 continue
             if point.root < critical:
                 inner, inside = point, distance
-                if self._saturated(point.z, sign):
-                    return Limit(point.z)
-                if distance >= self._reach or sign * point.z == math.inf:
+                gone = sign * point.z == math.inf or self._saturated(point.z, sign)
+                if gone or distance >= self._reach:
                     return Limit(sign * math.inf)
             else:
                 outside, closed = distance, point.reliable

@@ -27,13 +27,16 @@ def _tail(life: Lifetime, schedule: Schedule, times: Array) -> tuple[Integral, A
     # A bounded life has no tail.
     spread = jnp.all(jnp.diff(times, axis=0) > 1e-9 * times[1:], axis=0) & (hazards[2] < jnp.inf)
     gains = jnp.diff(jnp.where(spread, hazards, 0.0), axis=0)
-    powers = jnp.where(spread, gains / jnp.diff(log(times), axis=0), 2.0)
+    # A hazard that jumps, as a discrete life's does, shows no power.
+    smooth = jnp.all(jnp.abs(gains - 1) < 0.5, axis=0)
+    powers = jnp.where(spread & smooth, gains / jnp.diff(log(times), axis=0), 2.0)
     # A family written as a CDF has only a few digits there.
     heavy = powers[1] < 1 + jnp.where(hazards[2] > 100, 1e-12, 1e-5)
     left = jnp.where(spread, times[2] * jnp.exp(-jnp.where(spread, hazards[2], 0.0)), 0.0)
     tails = left / jnp.where(heavy, 1.0, powers - 1)
     # A power that is still changing goes on doing so, for about 1 / (power - 1) more steps.
     error = jnp.abs(tails[1] - tails[0]) * jnp.maximum(1, 1 / (powers[1] - 1))
+    error = jnp.where(smooth, error, 1e3 * left)
     rising = powers[1] > powers[0] * (1 + 1e-4)
     return Integral(tails[1], jnp.where(heavy, jnp.inf, error)), heavy & ~rising
 

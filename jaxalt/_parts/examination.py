@@ -78,12 +78,18 @@ class Examination:
     def _window(self, point: Point, least: float, most: float) -> Array | None:
         """A fine grid of log times, where the cumulative hazard runs from `least` to `most`."""
         hazard = self._hazard(point, _LOG_TIMES)
+        # Where some units never fail, the bulk ends as the hazard levels off.
+        levels_off = hazard[-20] == hazard[-1] >= np.nanmax(hazard, initial=0.0) * (1 - 1e-9)
+        centre = 1.0
+        if levels_off and 1e3 * hazard[0] < hazard[-1] < most:
+            least, most = min(least, hazard[-1] / 4), hazard[-1] * 0.999
+            centre = min(centre, most / 2)
         known = np.flatnonzero(~np.isnan(hazard))
         reached = known[hazard[known] > least]
         # Far from its bulk a formula may be all rounding, so the window grows from the middle.
         if not len(reached):
             return None
-        middle = reached[np.argmin(np.abs(np.log(np.minimum(hazard[reached], 1e300))))]
+        middle = reached[np.argmin(np.abs(np.log(np.minimum(hazard[reached], 1e300) / centre)))]
         outside = np.flatnonzero(~((hazard > least) & (hazard < most)))
         first = outside[outside < middle].max(initial=0)
         last = outside[outside > middle].min(initial=_POINTS - 1)
