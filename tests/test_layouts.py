@@ -568,3 +568,30 @@ def test_several_codes_for_a_failure_in_one_option():
         units(read("time,mode|10,open|20,short|30,none", status="mode", failed="open,short"))
         == PLAIN
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        *(
+            (rows_of(f"Hours,Status,{heading}", "{},F,3"), "count of survivors")
+            for heading in ("Survivors", "Suspensions", "Still running", "No. passed")
+        ),
+        ("Time,UoM,Status|3,d,F|20,h,F|30,h,S", "one unit"),
+        ("Time,In,Status|3,d,F|20,h,F|30,h,S", "one unit"),
+        *(
+            (f"Hours,Status,Serial|10,F,U1|20,F,U2|25,F,U3|30,S,{label}", "not one unit")
+            for label in ("U4-U20", "U4 to 20", '"U4, U5, U9"', "all others", "U4 x17")
+        ),
+        *(
+            (f"Hours,Status|10,F|20,F|30,{status}", "seems to count units")
+            for status in ("S (x15)", "S(15)", "15 survived")
+        ),
+        ("Hours,Failures,Removed|168,0,0|500,1,0|1000,1,9", "--readouts new"),
+        ("Hours,Failures,Removed|168,3,0|500,4,0|1000,2,9", "--readouts new"),
+        ("Hours,Failures,Censored|168,1,19|500,1,18|1000,2,16", "still running"),
+    ],
+)
+def test_more_units_or_other_times_than_the_rows_show(text, doubt):
+    with pytest.raises(ja.InputError, match=doubt):
+        ja.fit(WEIBULL, read(text))

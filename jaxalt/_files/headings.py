@@ -128,12 +128,9 @@ def readout_time(heading: str) -> float | None:
 
 def at_inspections(heading: str) -> bool:
     """Whether a heading says that its times are those of looking, and not of failing."""
-    return bool(
-        re.search(
-            r"inspect|read ?(out|point)|check|found|exam|detect|pull|fail\w* (by|before)",
-            " ".join(words_of(heading, brackets=True)),
-        )
-    )
+    looked = r"inspect|read ?out|(read|time|test) ?point|check|found|exam|detect|pull"
+    text = " ".join(words_of(heading, brackets=True))
+    return bool(re.search(rf"{looked}|fail\w* (by|before)", text))
 
 
 def has_multiplier(heading: str) -> bool:

@@ -10,12 +10,17 @@ from jaxalt._errors import InputError
 from jaxalt._files.cells import Cells
 from jaxalt._files.headings import meanings
 from jaxalt._files.kinds import MISSING, Cell, tidy
-from jaxalt._files.statuses import is_binary, is_status_word, is_worded, says_failed
+from jaxalt._files.statuses import SEVERAL, is_binary, is_status_word, is_worded, says_failed
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import options
 from jaxalt._parts.units import LIFE_UNITS, unit_named, words_of
 
-_TELLING = r"\W*(exclud|invalid|ignore|omit|outlier|do not use)|\d+ ?(units|pcs|samples)\b"
+_TELLING = rf"\W*(exclud|invalid|ignore|omit|outlier|do not use)|.*?({SEVERAL})"
+# Labels of several units, as in U46-U60, "7, 9, 12" or "all others".
+_MANY_LABELS = (
+    r"(?P<stem>\D*)\d+ ?(-|\u2013|to|thru|\.\.+|[,;&/]|and) ?(?P=stem)?\d+([,;] ?\D*\d+)*$"
+    r"|(all |the )?(rest|others?|remain\w+|all|various|multiple)\b"
+)
 
 
 class Others(NamedTuple):
@@ -152,13 +157,7 @@ def questions(
                 "#",
             )
             values = None if measured else cells.whole(column)
-            if values is not None and "removed" in kinds and np.nanmax(values) > 1:
-                found[name] = (
-                    f"The column {name!r} could count further units, withdrawn at each row's time. "
-                    "If so, and every row is a failure, name it as `survivors` and the status as "
-                    f"`failures`. {aside}"
-                )
-            elif values is not None and _could_be_count(values, failed):
+            if values is not None and _could_be_count(values, failed):
                 found[name] = (
                     f"The column {name!r} could be each row's count of units, but is not used. If "
                     f"it is the count, pass {options(count=name)}. If it is a time or a "
@@ -204,8 +203,9 @@ def telling_cells(cells: Cells, columns: Iterable[int]) -> dict[str, str]:
     found = {}
     for column in columns:
         name, given = name_of(cells, column), cells.sheet.columns[column]
-        labels, distinct = "serial" in meanings(name), dict.fromkeys(given)
-        search = re.compile(_TELLING + r"|\d+ ?(-|to) ?\d+$" * labels, re.I).match
+        distinct = dict.fromkeys(given)
+        labels = bool(meanings(name) & {"serial", "label"}) or len(distinct) == len(given) > 9
+        search = re.compile(_TELLING + f"|{_MANY_LABELS}" * labels, re.I).match
         texts = [cell for cell in distinct if isinstance(cell, str) and search(cell)]
         # Where most labels are like 3-10, that is only their form.
         if texts and not (labels and 2 * len(texts) > len(distinct)):
@@ -222,11 +222,14 @@ def unit_columns(cells: Cells, columns: Iterable[int]) -> None:
     for column in columns:
         codes = cells.codes(column)
         units = {unit_named(code) for code in codes}
-        if (
-            codes
-            and units <= LIFE_UNITS
-            and (max(map(len, codes)) > 2 or "unit" in _stem(name_of(cells, column)))
-        ):
+        headed = re.search("unit|uom|measure", _stem(name := name_of(cells, column)))
+        plain = headed or max(map(len, codes), default=0) > 2
+        if len(units) > 1 and units <= LIFE_UNITS and not plain:
+            cells.questions[name] = (
+                f"The column {name!r}, which holds {codes}, could be each row's unit of time. If "
+                f"so, convert every time to one unit. If not, pass {options(unused=name)}."
+            )
+        elif codes and units <= LIFE_UNITS and plain:
             if len(units | {cells.unit} - {None}) > 1:
                 raise InputError(
                     f"The column {name_of(cells, column)!r} gives the units {codes}. Convert every "
@@ -237,7 +240,7 @@ def unit_columns(cells: Cells, columns: Iterable[int]) -> None:
             codes
             and column
             and None not in units
-            and re.search(".unit|^units$", _stem(name_of(cells, column)))
+            and re.search(".unit|^units$|uom", _stem(name_of(cells, column)))
         ):
             if len(units) > 1:
                 raise InputError(

@@ -198,7 +198,7 @@ def read(
         roles.columns.pop("profile", None)
     rows, faults = _rows(cells, roles, codes, readouts, dates)
     unit_columns(cells, roles.spare)
-    unlisted.heed_notes(cells, rows)
+    unlisted.heed_notes(cells, roles, rows)
     if profiles is not None:
         if stress is not None:
             raise InputError("Give either `stress` or `profiles`, not both.")

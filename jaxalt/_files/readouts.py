@@ -144,7 +144,14 @@ def _likely(cells: Cells, roles: Roles, tally: Tally) -> list[str]:
         return ["cumulative"]
     if np.isnan(tally.tested).all():
         passed = ["separate"] * ("pass" in words.get("survivors", ""))
-        return ["new" if inspected else "exact", *passed]
+        # Nobody records a moment at which nothing happened, nor many failures at each moment.
+        idle = "new" in words["failures"].split() or not np.all(tally.failed + tally.removed)
+        grouped = np.sum(tally.failed > 1) > max(np.sum(tally.failed == 1), 1)
+        return [
+            *["new"] * bool(inspected or idle or grouped),
+            *["exact"] * (not inspected),
+            *passed,
+        ]
     timed = ["exact"] * (
         not inspected
         and bool(
@@ -206,6 +213,17 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
                 f"stress of the model. If it is only a measurement, pass {options(unused=name)}."
             )
     tally = tally_of(group)
+    if (
+        tally._replace(tested=tally.failed + tally.removed, removed=0 * time).chained
+        and removed.any()
+        and "tested" not in roles
+        and given != "exact"
+    ):
+        raise InputError(
+            f"The column {name_of(cells, roles['survivors'])!r} falls by just the failures. If it "
+            "counts the units still running, head it `Passed`. If they left the test, add a column "
+            "of the units `tested`."
+        )
     if "lower" in roles:
         starts = np.nan_to_num(cells.times(roles["lower"]).values)
         if starts.any():

@@ -30,6 +30,9 @@ _SPELLINGS = {
     State.INTERVAL: "i ic interval intervalcensored",
 }
 _STATES = {word: state for state, words in _SPELLINGS.items() for word in words.split()}
+# Text that makes one row stand for several units.
+SEVERAL = r"\b\d+ ?(units|pcs|pieces|samples|specimens|off|ea)\b"
+SEVERAL += r"|(?<![\w.])([x\u00d7] ?\d+|\d+ ?[x\u00d7])(?![\w.]| \d)"
 _WELL = "cens|susp|surviv|pass|run|work|operat|function|alive|health|not?$|non$|without"
 _TRUE, _FALSE = (
     {"1", "true", "t", "yes", "y", "ja", "oui", "si", "sí"},
@@ -115,6 +118,9 @@ def translate(
     heading: str, seen: Sequence[str], role: str, named: bool, codes: Collection[str] | None
 ) -> dict[str, State | str]:
     """The state that each word means, or else the end of a sentence that says why it has none."""
+    counted = rf"{SEVERAL}|[a-z] ?\(\d+\)$|^\d+ (surviv|susp|cens|run|pass)"
+    if several := [word for word in seen if re.search(counted, word)]:
+        return {several[0]: "seems to count units. Give counts a column of their own."}
     # Where a mark means a failure, and there is no other, a cell without it is a survivor.
     marks = codes is not None and [x in MISSING for x in seen if x not in codes] == [True]
     if not marks and (blank := [word for word in seen if word in MISSING]):

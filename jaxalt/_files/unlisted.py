@@ -46,6 +46,12 @@ def _is_size(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
     return plain and failed and _exceeds_its_rows(cells, roles, rows, values)
 
 
+def _counts_survivors(cells: Cells, roles: Roles, column: int) -> bool:
+    if "failures" in roles or roles.readouts or not roles.meanings[column] & {"removed", "passed"}:
+        return False
+    return (values := cells.whole(column)) is not None and np.nanmax(values) > 1
+
+
 def _is_later_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
     """Whether a column of times runs past rows that have no survivors of their own."""
     if "time" not in roles.meanings[column] or not (
@@ -67,24 +73,35 @@ def questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
         name = name_of(cells, column)
         if _is_size(cells, roles, rows, column):
             doubt = "the number of units on test, which is more than the rows hold"
+        elif _counts_survivors(cells, roles, column):
+            doubt = "a count of survivors that have no row"
         elif _is_later_end(cells, roles, rows, column):
             doubt = "the length of the test, which goes on after the last row"
         else:
             continue
         remedy = "with 0 failures" if "tested" in roles else "with a count of the survivors"
         found[name] = (
-            f"The column {name!r} is not used, but could be {doubt}. If so, add a row at the end "
-            f"of each group's test, {remedy}. Then, or if not, pass {options(unused=name)}."
+            f"The column {name!r} is not used, but could be {doubt}. If so, add a row for when "
+            f"they were last seen, {remedy}. Then, or if not, pass {options(unused=name)}."
         )
     return found
 
 
-def heed_notes(cells: Cells, rows: Rows) -> None:
-    """Warn if a title or note speaks of more units than were read."""
+def heed_notes(cells: Cells, roles: Roles, rows: Rows) -> None:
+    """Warn if a title or note speaks of more units than were read, and remark if none survived."""
+    if np.all(rows.upper < np.inf) and "status" not in roles.denied:
+        cells.remarks.append("Every unit failed. If others survived, the fit needs rows for them.")
     for note in (remark for remark in cells.sheet.remarks if remark.startswith("Not data")):
         sizes = [int(a or b) for a, b in _SIZE.findall(note)]
         survivors = _SURVIVORS.search(note) and (
             "under" in note[:20] or np.all(rows.upper < np.inf)
         )
-        if survivors or max(sizes, default=0) > np.nansum(_units(rows)):
+        partial = re.search(r"failures only|only (the )?fail", note, re.I) or (
+            sizes and re.search(r"\b(per|each)\b", note, re.I)
+        )
+        if (
+            survivors
+            or (partial and np.all(rows.upper < np.inf))
+            or max(sizes, default=0) > np.nansum(_units(rows))
+        ):
             warn(f"A note speaks of units that may have no row. {note}")
