@@ -595,3 +595,36 @@ def test_several_codes_for_a_failure_in_one_option():
 def test_more_units_or_other_times_than_the_rows_show(text, doubt):
     with pytest.raises(ja.InputError, match=doubt):
         ja.fit(WEIBULL, read(text))
+
+
+@pytest.mark.parametrize("other", ["Date", "Operator", "Failure mode", "Board"])
+def test_no_side_column_changes_the_readouts(other):
+    times = [168] * 3 + [500] * 3 + [1000] * 6
+    rows = [f"{t},{'F' if k < 9 else 'S'},side {t}" for k, t in enumerate(times)]
+    data = read("|".join([f"Read point (h),Status,{other}", *rows]), readouts="new")
+    assert units(data) == {(0, 168): 3, (168, 500): 3, (500, 1000): 3, (1000, INF): 3}
+    assert "The readouts are 168, 500, 1000." in str(ja.fit(WEIBULL, data))
+
+
+def test_a_number_that_parts_the_readouts_is_a_stress_or_a_question():
+    text = "|".join(["time,status,x", *["168,F,7", "500,F,9", "500,S,9"] * 3])
+    with pytest.raises(ja.InputError, match="parts the readouts"):
+        ja.fit(WEIBULL, read(text, readouts="new"))
+    assert units(read(text, readouts="new", unused="x"))[168, 500] == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("Temp,Sample size,Device hours,Failures|125,77,77000,1|150,77,77000,4", "summed over"),
+        ("Total unit-hours,Status,Qty|100,F,1|9000,S,9", "summed over"),
+        *((f"Hours,{x}|10,no|20,yes", "--failed no") for x in ("Status OK", "Status (fine?)")),
+        ("Hours,Status|10,F|20,F|30,T", "--failed f"),
+        ("Last known working (h),Hours,Status|5,10,F|15,20,F|30,30,S", "--lower"),
+        ("Hours,Status,OK at (h)|10,F,0|20,F,10|30,S,", "--lower"),
+        ("Hours,Status|10,removed ok|20,fail", "--failed fail"),
+    ],
+)
+def test_a_heading_that_changes_what_its_numbers_mean(text, doubt):
+    with pytest.raises(ja.InputError, match=doubt):
+        ja.fit(WEIBULL, read(text))

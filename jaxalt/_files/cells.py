@@ -316,6 +316,9 @@ class Cells:
             meanings["1"] = "is called otherwise outside the table, so it " + statuses.ask_sense(
                 ["1", "0"]
             )
+        legend = re.search(r"\bf\W+(is |for )?fail", " ".join(self.sheet.remarks), re.I)
+        if codes is None and meanings.get("f") == State.RUNNING and legend:
+            meanings["f"] = statuses.ask_letters()
         for each, meaning in meanings.items():
             if isinstance(meaning, str):
                 raise self.error(column, words.index(each), meaning)

@@ -1,5 +1,7 @@
 """Whether the roles that were found make a whole layout, and what to tell the user if not."""
 
+import re
+
 import numpy as np
 
 from jaxalt._errors import InputError
@@ -8,6 +10,8 @@ from jaxalt._files.others import looks_like_row_numbers
 from jaxalt._files.roles import TIMED, Roles
 from jaxalt._parts.account import options
 from jaxalt._parts.units import words_of
+
+_SUMMED = r"\b(dev|dut|unit|part|comp|sample|item|fleet|tot|sum|cum|accum|aggreg|equiv)"
 
 
 def _marked(cells: Cells, roles: Roles) -> bool:
@@ -42,6 +46,17 @@ def _without_status(cells: Cells, roles: Roles, found: str) -> InputError:
     return InputError(f"{start} Only if every unit failed, pass {options(status=False)}.")
 
 
+def _refuse_summed_time(cells: Cells, roles: Roles) -> None:
+    """Beside counts, a time such as `Device hours` may be the sum over a row's units."""
+    if "time" in roles and "time" not in roles.named and roles.has("count", "failures"):
+        heading = cells.sheet.headings[roles["time"]]
+        if re.search(_SUMMED, " ".join(words_of(heading, brackets=True))):
+            raise InputError(
+                f"Is {heading!r} summed over each row's units? If so, divide it by their number. "
+                f"If it is the time of each one, pass {options(time=heading)}."
+            )
+
+
 def require_layout(cells: Cells, roles: Roles) -> None:
     """Refuse roles that make no whole layout, or that the contents put in doubt."""
     found = f"The columns are: {', '.join(map(repr, filter(None, cells.sheet.headings[:30])))}."
@@ -68,6 +83,7 @@ def require_layout(cells: Cells, roles: Roles) -> None:
     stated = roles.has("status", "censored", "failures", "upper") or "status" in roles.denied
     if not (stated or roles.readouts or _marked(cells, roles)):
         raise _without_status(cells, roles, found)
+    _refuse_summed_time(cells, roles)
     if roles.columns.get("entry") == 0 and "entry" not in roles.named:
         ages, heading = cells.whole(0), cells.sheet.headings[0]
         if ages is not None and ages[0] == 1 and looks_like_row_numbers(ages):

@@ -10,6 +10,7 @@ from jaxalt._files.kinds import word
 from jaxalt._files.others import filled_down, name_of
 from jaxalt._files.roles import Roles
 from jaxalt._numerics.precision import Array
+from jaxalt._parts.account import options
 
 
 def labels_in(cells: Cells, column: int) -> Array:
@@ -81,11 +82,44 @@ def varying(cells: Cells, labels: dict[int, Array], group: Array) -> dict[str, s
 
 
 def time_before(cells: Cells, roles: Roles, origin: Array, time: Array) -> Array:
-    """The latest earlier time among like units, or 0. `origin` is the row of each time."""
-    labels = {k: own[origin] for k, own in other_labels(cells, roles).items()}
-    # Any column of a few levels may be a stress, and too many groups only widen the intervals.
-    levels = [own for own in labels.values() if 3 * (own.max() + 1) <= len(time)]
-    group = joined(like_units(cells, roles, labels, time), *levels)
-    pairs, place = np.unique(np.column_stack([group, time]), axis=0, return_inverse=True)
-    same = np.r_[False, np.diff(pairs[:, 0]) == 0]
-    return np.where(same, np.roll(pairs[:, 1], 1), 0.0)[place.ravel()]
+    """The readout before each time, or 0. `origin` is the row of each time.
+
+    Each level of stress has its own readouts. A column that parts them is a question unless a
+    model takes it as a stress.
+    """
+    labels = {k: labels_in(cells, k)[origin] for k in roles.spare if _is_level(cells, roles, k)}
+    shared = [labels_in(cells, roles["profile"])[origin]] if "profile" in roles else []
+
+    def before(parts: list[Array]) -> Array:
+        group = joined(0 * time, *shared, *parts)
+        pairs, place = np.unique(np.column_stack([group, time]), axis=0, return_inverse=True)
+        same = np.r_[False, np.diff(pairs[:, 0]) == 0]
+        return np.where(same, np.roll(pairs[:, 1], 1), 0.0)[place.ravel()]
+
+    starts = before([*labels.values()])
+    for k in labels:
+        if np.any(before([own for other, own in labels.items() if other != k]) != starts):
+            ask_if_it_parts(cells, k)
+    group = joined(0 * time, *shared, *labels.values())
+    schedules = (np.unique(time[group == k]) for k in range(min(group.max() + 1, 12)))
+    shown = dict.fromkeys(", ".join(f"{t:g}" for t in own[:15]) for own in schedules)
+    cells.remarks.append(
+        f"A failure came after the readout before it. The readouts are {'; or '.join(shown)}. "
+        "If one is missing, give each row's last inspection in a `lower` column."
+    )
+    return starts
+
+
+def _is_level(cells: Cells, roles: Roles, column: int) -> bool:
+    few = 3 * len(set(cells.sheet.columns[column])) <= len(cells.sheet.lines)
+    unnamed = few and not roles.meanings[column] and cells.reals(column) is not None
+    return "stress" in roles.meanings[column] or unnamed
+
+
+def ask_if_it_parts(cells: Cells, column: int) -> None:
+    """Ask about a column that parts the readouts, should no model use it."""
+    name = name_of(cells, column)
+    cells.questions[name] = (
+        f"The column {name!r} parts the readouts into groups of different units, but is no "
+        f"stress of the model. If it is only a measurement, pass {options(unused=name)}."
+    )

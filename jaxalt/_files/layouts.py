@@ -116,9 +116,6 @@ def from_times(
             np.where(found, State.INTERVAL, states),
             np.where(found, time_before(cells, roles, origin, time), starts),
         )
-        cells.remarks.append(
-            "A failure came after the time before it in the file, among like units."
-        )
     lower = np.select([states == State.LEFT, states == State.INTERVAL], [0.0, starts], time)
     return lower, np.where(states == State.RUNNING, np.inf, time)
 

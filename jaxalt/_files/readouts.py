@@ -207,11 +207,7 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
         if tally_of(coarser).chained and not tally_of(group).chained:
             group = coarser
         elif k not in roles.unused:
-            name = name_of(cells, k)
-            cells.questions[name] = (
-                f"The column {name!r} parts the readouts into groups of different units, but is no "
-                f"stress of the model. If it is only a measurement, pass {options(unused=name)}."
-            )
+            grouping.ask_if_it_parts(cells, k)
     tally = tally_of(group)
     if (
         tally._replace(tested=tally.failed + tally.removed, removed=0 * time).chained

@@ -33,7 +33,12 @@ _STATES = {word: state for state, words in _SPELLINGS.items() for word in words.
 # Text that makes one row stand for several units.
 SEVERAL = r"\b\d+ ?(units|pcs|pieces|samples|specimens|off|ea)\b"
 SEVERAL += r"|(?<![\w.])([x\u00d7] ?\d+|\d+ ?[x\u00d7])(?![\w.]| \d)"
-_WELL = "cens|susp|surviv|pass|run|work|operat|function|alive|health|not?$|non$|without"
+_WELL = (
+    "cens|susp|surviv|pass|run|work|operat|function|alive|health|ok|good|intact|not?$|non$|without"
+)
+# Other words beside "status" may turn its sense around.
+_PLAIN = r"status|fail\w*|events?|dead|deaths?|died|rejects?|delta|ausfall|broken|cracked|is|of"
+_PLAIN += r"|code|flag|indicator|unit|test|final|end|item|device|specimen|sample|n|y|yes"
 _TRUE, _FALSE = (
     {"1", "true", "t", "yes", "y", "ja", "oui", "si", "sí"},
     {"0", "false", "no", "n", "nein", "non"},
@@ -74,7 +79,9 @@ def _true_means(heading: str, role: str, named: bool) -> State | None:
         return None if named or len(words) > len(words_of(heading)) else State.RUNNING
     if any(re.match(_WELL, word) for word in words):
         return None
-    plain = ("failures" in kinds or "status" in words) and not {"0", "1"} & {*words}
+    plain = ("failures" in kinds or "status" in words) and all(
+        re.fullmatch(_PLAIN, x) for x in words
+    )
     return State.FAILED if named or plain else None
 
 
@@ -129,6 +136,10 @@ def translate(
     if codes is not None:
         return dict(_by_code(heading, seen, codes))
     true = _true_means(heading, role, named)
+    # That is how R writes them, but in a lab T is for terminated.
+    logical = heading == "status" or meanings(heading) & {"failures", "removed", "passed"}
+    if {*seen} == {"t", "f"} and not logical:
+        return {"f": ask_letters()}
     found: dict[str, State | str] = {}
     for word in seen:
         if word in _TRUE | _FALSE or (word == "f" and "t" in seen):
@@ -137,6 +148,13 @@ def translate(
             state = _state(word)
             found[word] = _ask_code(seen) if state is None else state
     return found
+
+
+def ask_letters() -> str:
+    return (
+        f"could mean failed or false. If F is a failure, pass {options(failed='f')}. If T is, pass "
+        f"{options(failed='t')}."
+    )
 
 
 def ask_sense(seen: Sequence[str]) -> str:
@@ -151,7 +169,7 @@ def ask_sense(seen: Sequence[str]) -> str:
 
 def _ask_code(seen: Sequence[str]) -> str:
     start = f"is not a known status, and the column holds {seen[:8]}."
-    unclear = [word for word in seen if _state(word) != State.RUNNING]
+    unclear = sorted((x for x in seen if _state(x) != State.RUNNING), key=lambda x: not _state(x))
     words = "If some code means failed before that time, or in an interval, write Left or Interval."
     if len(seen) > 2 and all(word.lstrip("-").isdigit() for word in seen):
         return (

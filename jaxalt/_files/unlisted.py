@@ -12,6 +12,7 @@ from jaxalt._files.others import name_of
 from jaxalt._files.roles import Roles
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import options
+from jaxalt._parts.units import LIFE_UNITS
 
 _THINGS = r"units|samples|specimens|devices|parts|pieces|pcs|duts|items"
 _SIZE = re.compile(
@@ -66,11 +67,29 @@ def _is_later_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
     return bool(np.nanmax(values) > np.nanmax(last) and not np.any(values[rows.origin] < last))
 
 
+def _is_earlier_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
+    """Whether a column of times lies shortly before those of exact failures, or of survivors."""
+    timed = "time" in roles.meanings[column] or cells.units[column] in LIFE_UNITS
+    if not timed or roles.has("lower", "start") or (values := cells.reals(column)) is None:
+        return False
+    last = np.where(rows.upper < np.inf, rows.upper, rows.lower)
+    ratios = (values[rows.origin] / np.maximum(last, 1e-300))[values[rows.origin] > 0]
+    return bool(len(ratios) and ratios.max() <= 1 and ratios.min() < 1 and ratios.mean() > 0.2)
+
+
 def questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
-    """What to ask of each column that could be the number on test, or the test's length."""
+    """What to ask of each column that could be the number on test, or an end of the test."""
     found = {}
     for column in roles.spare:
         name = name_of(cells, column)
+        if _is_earlier_end(cells, roles, rows, column):
+            found[name] = (
+                f"The column {name!r} is not used, but holds times before the rows' own. If units "
+                f"were last seen working then, pass {options(lower=name)}. If they were "
+                f"first observed then, pass {options(entry=name)}. If they started then, "
+                "subtract it. If some left the test then, put that in the time column. "
+                f"Otherwise pass {options(unused=name)}."
+            )
         if _is_size(cells, roles, rows, column):
             doubt = "the number of units on test, which is more than the rows hold"
         elif _counts_survivors(cells, roles, column):
