@@ -628,3 +628,42 @@ def test_a_number_that_parts_the_readouts_is_a_stress_or_a_question():
 def test_a_heading_that_changes_what_its_numbers_mean(text, doubt):
     with pytest.raises(ja.InputError, match=doubt):
         ja.fit(WEIBULL, read(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (
+            "Test duration (h),Day of failure|2000,3|2000,9|2000,",
+            "is in hours, but time is in days",
+        ),
+        *(
+            (f"Hours,Status,{heading}|10,F,{left}|20,F,{exact}|30,S,", "how rows were censored")
+            for heading, left, exact in (("Type", "Left", "Exact"), ("Qualifier", "<", "="))
+        ),
+        ("Meter at start,Hours,Status|90,100,F|50,70,F|5,35,S", "'Meter at start' is not used"),
+        (
+            rows_of("Zero,Hours,Status", "{0},1{0},F", range(40, 56, 2)) + "|90,99,S",
+            "'Zero' is not used",
+        ),
+        (
+            rows_of("On,Off,Test hours,Status", "2024-01-01,2024-02-{},2000,F", (11, 12, 13)),
+            "times look planned",
+        ),
+        (
+            "Start date,Last OK date,Failure date,Status|2024-01-01,2024-01-05,2024-01-09,F",
+            "could be `end`",
+        ),
+    ],
+)
+def test_another_column_that_knows_more_of_the_times(text, doubt):
+    with pytest.raises(ja.InputError, match=doubt):
+        ja.fit(WEIBULL, read(text))
+
+
+def test_number_formats_in_several_units(tmp_path):
+    book = openpyxl.load_workbook(path := workbook(tmp_path, ["time", "status"], [5, 1], [9, 0]))
+    book.active["A2"].number_format, book.active["A3"].number_format = '0.0" d"', '0 "h"'
+    book.save(path)
+    with pytest.warns(UserWarning, match="days and hours"):
+        ja.read(path)

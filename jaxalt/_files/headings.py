@@ -20,7 +20,7 @@ _NUMBER = r"(?:number|num|no|nr|n|#|count|qty|quantity|total)"
 _THINGS = r"(?:units?|items|samples?|specimens|devices|parts|obs|observations|pcs|duts?)"
 _FILLER = (
     r"(?:bound|limit|endpoint|point|interval|of|inspection|date|the|value|meter|counter|odometer|"
-    r"reading|censor\w*)"
+    r"reading|timer|clock|censor\w*)"
 )
 
 
@@ -30,7 +30,7 @@ def _counted(what: str) -> str:
 
 
 def _edge(what: str) -> str:
-    return rf"((time|test|{_FILLER}) )*({what})( (time|{_FILLER}))*"
+    return rf"((time|test|{_FILLER}) (at )?)*({what})( (time|{_FILLER}))*"
 
 
 # Each is matched against a heading's words, with any word for time or its unit written as "time".
@@ -41,7 +41,7 @@ _PATTERNS = {
     ),
     "lower": _edge(r"lower( end)?|low|left|l|lb|lo|tl"),
     "upper": _edge(r"upper( end)?|high|right|u|r|ub|hi|tu|tr|(first|found) (fail\w*|bad)"),
-    "start": _edge(r"t?start\w*|begin\w*|from|install\w*"),
+    "start": _edge(r"t?start\w*|begin\w*|from|install\w*|initial"),
     "end": _edge(r"end|ended|ending|to|until|t?stop|finish\w*"),
     "entry": r"(time (at|of) )?(entry|left trunc\w+)( time)?",
     "truncation": r".*\btrunc\w*.*",

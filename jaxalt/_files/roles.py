@@ -210,7 +210,7 @@ class Roles:
                     f"{options(time=time)} or {options(lower=start)}."
                 )
 
-    def _dated(self) -> list[int]:
+    def dated(self) -> list[int]:
         samples = {k: self._cells.sample(k) for k in self.spare}
         return [k for k, x in samples.items() if x and 2 * sum(map(clocks.is_date, x)) > len(x)]
 
@@ -219,7 +219,7 @@ class Roles:
         lives, loose = self.numeric("life"), self.numeric("time")
         if "time" in self or lives or not loose:
             return lives
-        if len(dates := self._dated()) > 1:
+        if len(dates := self.dated()) > 1:
             time, start, end = (self._headings[k] for k in (loose[0], *dates[:2]))
             raise InputError(
                 f"Is life in {time!r}, or the time between dates? Pass {options(time=time)} or "
@@ -248,7 +248,7 @@ class Roles:
         return True
 
     def _start_and_end(self) -> None:
-        dates = self._dated()
+        dates = self.dated()
         if len(dates) > 1 or self.has("start", "end"):
             self._take("start", [k for k in dates if k in self.meaning("start")] or dates[:1])
             self._take("end", [k for k in dates if k in self.spare])

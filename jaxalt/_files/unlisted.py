@@ -1,4 +1,4 @@
-"""Signs that units, or the end of their test, are missing from the rows."""
+"""Signs in unused columns and notes that the rows lack units, or an end of their lives."""
 
 import re
 
@@ -8,7 +8,7 @@ from jaxalt._errors import warn
 from jaxalt._files import grouping
 from jaxalt._files.cells import Cells
 from jaxalt._files.layouts import Rows
-from jaxalt._files.others import name_of
+from jaxalt._files.others import looks_like_row_numbers, name_of
 from jaxalt._files.roles import Roles
 from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import options
@@ -21,6 +21,7 @@ _SIZE = re.compile(
     r"(?: ?[=:] ?| of | )(\d+)\b(?! ?h)",
     re.I,
 )
+_INEXACT = r"<|\u2264|left|interval|before|between|[li]c?$"
 _SURVIVORS = re.compile(r"\b[1-9]\d* (\w+ ){0,3}(surviv|suspend|censor|still run)", re.I)
 
 
@@ -69,17 +70,55 @@ def _is_later_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
 
 def _is_earlier_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
     """Whether a column of times lies shortly before those of exact failures, or of survivors."""
+    other = roles.meanings[column] & {"stress", "label", "serial", "count", "tested", "share"}
+    if other or roles.has("lower", "start") or (values := cells.reals(column)) is None:
+        return False
+    # Without a heading that says so, a few values are levels and not times.
     timed = "time" in roles.meanings[column] or cells.units[column] in LIFE_UNITS
-    if not timed or roles.has("lower", "start") or (values := cells.reals(column)) is None:
+    few = len(np.unique(values)) < max(6, len(values) / 2)
+    if not timed and (few or looks_like_row_numbers(values)):
         return False
     last = np.where(rows.upper < np.inf, rows.upper, rows.lower)
     ratios = (values[rows.origin] / np.maximum(last, 1e-300))[values[rows.origin] > 0]
     return bool(len(ratios) and ratios.max() <= 1 and ratios.min() < 1 and ratios.mean() > 0.2)
 
 
+def _qualifies(cells: Cells, rows: Rows, column: int) -> bool:
+    """Whether a column calls failures that are read as exact left-censored, or in an interval."""
+    if not (codes := {code for code in cells.codes(column) if re.match(_INEXACT, code)}):
+        return False
+    marked = np.isin(cells.words(column), list(codes))[rows.origin]
+    return bool(np.any(marked & (rows.lower == rows.upper)) and np.all(rows.upper[marked] < np.inf))
+
+
+def _rival_dates(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
+    """Dates that could hold the lives, beside a time that looks planned or beside two others."""
+    dated, failures = roles.dated(), rows.upper[rows.lower == rows.upper]
+    if "start" in roles:
+        last = (k for k in dated if re.search("last|prev|prior", name_of(cells, k), re.I))
+        advice = "hold the last inspections. If so, give them and the ends as times on test"
+        return {name_of(cells, k): advice for k in last}
+    if len(dated) > 1 and 0 < 2 * len(np.unique(failures)) <= len(failures):
+        advice = "end each life, since the times look planned. If so, name `start` and `end`"
+        return {name_of(cells, dated[1]): advice}
+    return {}
+
+
 def questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
     """What to ask of each column that could be the number on test, or an end of the test."""
-    found = {}
+    doubts = _rival_dates(cells, roles, rows) | {
+        name_of(
+            cells, k
+        ): f"say how rows were censored. If so, pass {options(status=name_of(cells, k))}"
+        ", with Failed, Right, Left or Interval in each cell"
+        for k in roles.spare
+        if _qualifies(cells, rows, k)
+    }
+    found = {
+        name: f"The column {name!r} is not used, but could {doubt}. "
+        f"If not, pass {options(unused=name)}."
+        for name, doubt in doubts.items()
+    }
     for column in roles.spare:
         name = name_of(cells, column)
         if _is_earlier_end(cells, roles, rows, column):

@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 
 from jaxalt._errors import InputError
 from jaxalt._files.kinds import Cell, is_text
+from jaxalt._parts.units import LIFE_UNITS, unit_named
 
 Place = tuple[int, int]
 Merge = tuple[Place, Place]
@@ -155,6 +156,14 @@ class Workbook:
         if self._archive is None or "xl/workbook.xml" not in self._archive.namelist():
             return 0
         return len(re.findall(rb'row [^>]*hidden="(?:1|true)"', _xlsx_part(self._archive, name)))
+
+    def shown_units(self) -> set[str]:
+        """The units of life that an xlsx file's number formats show after their numbers."""
+        if self._archive is None or "xl/styles.xml" not in self._archive.namelist():
+            return set()
+        formats = re.findall('formatCode="([^"]*)"', self._archive.read("xl/styles.xml").decode())
+        texts = (re.search(r"[0#][\\ ]*&quot;(.*?)&quot;", each) for each in formats)
+        return {str(unit_named(text[1])) for text in texts if text} & LIFE_UNITS
 
     def rows(self, name: str) -> list[list[Cell]]:
         """A sheet's cells. Every cell of a merged range has its value."""

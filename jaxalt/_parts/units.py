@@ -28,6 +28,7 @@ _UNITS |= {unit.casefold(): unit for unit in _OTHERS.split()}
 HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0, "days": 24.0, "weeks": 168.0}
 HOURS |= {"months": 730.5, "years": 8766.0}
 LIFE_UNITS = {*HOURS, "cycles", "kilocycles", "km", "miles"}
+_SHORT = ("day", "hr", "hrs", "wk", "wks", "yr", "yrs")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -56,7 +57,9 @@ def unit_in(heading: str) -> str | None:
     words = words_of(heading)
     if any(word.isdigit() or word in ("thousand", "thousands", "log", "ln") for word in words):
         return None
-    spelled = [unit for word in words if len(word) > 3 and (unit := _UNITS.get(word))]
+    spelled = [
+        unit for word in words if (len(word) > 3 or word in _SHORT) and (unit := _UNITS.get(word))
+    ]
     last = _UNITS.get(words[-1]) if len(words) == 2 or words[-2:-1] == ["in"] else None
     return spelled[0] if len(spelled) == 1 else last
 
