@@ -667,3 +667,41 @@ def test_number_formats_in_several_units(tmp_path):
     book.save(path)
     with pytest.warns(UserWarning, match="days and hours"):
         ja.read(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("Failure time (h),Suspension time (h),Qty|10,,1|20,,2|,30,46", [1, 2, 46]),
+        ("Temp,Qty,10 h,20 h|85,1,Fail,Fail|85,2,Pass,Fail|85,46,Pass,Pass", [1, 2, 46]),
+    ],
+)
+def test_every_layout_of_units_takes_a_count(text, wanted):
+    assert read(text).count.tolist() == wanted
+    with pytest.raises(ja.InputError, match="could be each row's count"):
+        ja.fit(WEIBULL, read(text.replace("Qty", "Mult")))
+
+
+STEPPED = "Temp,Readout (h),On test,Failed|125,250,40,1|125,500,39,2|150,650,37,3|150,800,34,3"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        STEPPED,
+        "Temp,Time in step (h),Status|125,90,F|150,20,F|150,100,S",
+        "Temp,Step,Hours,Status|125,I,90,F|150,II,120,F|150,II,200,S",
+    ],
+)
+def test_step_stress_is_not_taken_for_constant_stress(text):
+    with pytest.raises(ja.InputError, match="--steps and --changes"):
+        ja.fit(ja.Model("weibull", ja.LifeStress({"Temp": "arrhenius_celsius"})), read(text))
+
+
+def test_readouts_through_steps_are_of_the_same_units():
+    assert read(STEPPED, stress=ja.Steps({"Temp": [125, 150]}, [500])).n == 40
+
+
+def test_pieces_of_histories_bring_a_warning():
+    with pytest.warns(UserWarning, match="tampered hazard"):
+        read("entry,time,status,x|0,5,0,1|5,7,1,2|0,5,0,1|5,9,0,2")

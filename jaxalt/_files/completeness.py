@@ -57,6 +57,21 @@ def _refuse_summed_time(cells: Cells, roles: Roles) -> None:
             )
 
 
+def ask_about_steps(cells: Cells, roles: Roles, profiled: bool) -> None:
+    """Without a profile every stress is constant, and with one no clock restarts at a step."""
+    for column, heading in enumerate(cells.sheet.headings):
+        stepped = {"step", "steps", "stage", "stages"} & {*words_of(heading, brackets=True)}
+        named = column in roles.unused or column in (roles[role] for role in roles.named)
+        part = next((role for role, k in roles.columns.items() if k == column), "unused")
+        matters = part in TIMED or not profiled
+        if stepped and matters and not named and len(set(cells.sheet.columns[column])) > 1:
+            raise InputError(
+                f"Is this a step-stress test, as {heading!r} suggests? If so, give the steps "
+                "(--steps and --changes, or `stress`), and count time from the start of the test. "
+                f"If the file is right as it is, pass {options(**{part: heading})}."
+            )
+
+
 def require_layout(cells: Cells, roles: Roles) -> None:
     """Refuse roles that make no whole layout, or that the contents put in doubt."""
     found = f"The columns are: {', '.join(map(repr, filter(None, cells.sheet.headings[:30])))}."
@@ -78,7 +93,8 @@ def require_layout(cells: Cells, roles: Roles) -> None:
             "Counts of `failures` need a column of the units `tested` or of the `survivors`, "
             f"and those need `failures`. {found}"
         )
-    if (roles.readouts or "failures" in roles) and roles.has("status", "censored", "count"):
+    unstated = roles.readouts or "failures" in roles
+    if (unstated and roles.has("status", "censored")) or (roles.tallied and "count" in roles):
         raise InputError("Counts of failures take no `status`, `censored` or `count` column.")
     stated = roles.has("status", "censored", "failures", "upper") or "status" in roles.denied
     if not (stated or roles.readouts or _marked(cells, roles)):

@@ -77,7 +77,10 @@ def varying(cells: Cells, labels: dict[int, Array], group: Array) -> dict[str, s
         for k, own in labels.items()
         if joined(group, own).max() > joined(group).max()
     )
-    fault = "changes between readouts of the same units, so it is no constant stress."
+    fault = (
+        "changes between readouts of the same units, so it is no constant stress. For step stress, "
+        "give the steps (--steps and --changes, or `stress`)."
+    )
     return {name: f"The column {name!r} {fault}" for name in names}
 
 

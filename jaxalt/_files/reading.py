@@ -9,7 +9,7 @@ import numpy as np
 from jaxalt._errors import InputError, choice, expect, whole
 from jaxalt._files import layouts, logs, unlisted
 from jaxalt._files.cells import Cells
-from jaxalt._files.completeness import require_layout
+from jaxalt._files.completeness import ask_about_steps, require_layout
 from jaxalt._files.kinds import word
 from jaxalt._files.layouts import Rows
 from jaxalt._files.others import questions, read_others, stray_times, telling_cells, unit_columns
@@ -18,7 +18,6 @@ from jaxalt._files.roles import ROLES, Roles
 from jaxalt._files.sheets import Options, open_sheet
 from jaxalt._files.steps import each_profile, profile_table
 from jaxalt._files.workbooks import Merged
-from jaxalt._numerics.precision import Array
 from jaxalt._parts.account import Account
 from jaxalt._parts.data import Data, Origin
 from jaxalt._parts.units import unit_named
@@ -61,14 +60,14 @@ def _rows(
     if "serial" in roles and (roles.readouts or "failures" in roles or "lower" in roles):
         raise InputError("The option `serial` is for rows with one time and a status.")
     if roles.readouts:
-        return from_columns(cells, roles, readouts), {}
+        return _counted(cells, roles, from_columns(cells, roles, readouts)), {}
     timed = "time" in roles or "upper" in roles or "start" in roles
     if "failures" in roles and timed:
         return from_rows(cells, roles, readouts)
     if readouts and ("lower" in roles or readouts == "cumulative"):
         raise InputError(f"readouts={readouts!r} has no use for this layout. Leave it out.")
     if not timed:
-        return layouts.from_lists(cells, roles, readouts), {}
+        return _counted(cells, roles, layouts.from_lists(cells, roles, readouts)), {}
     origin = np.arange(len(cells.sheet.lines))
     if "upper" in roles:
         ends = layouts.from_intervals(cells, roles, states)
@@ -79,15 +78,17 @@ def _rows(
         if "serial" not in roles.denied and "lower" not in roles:
             logs.refuse_unnamed_log(cells, roles, time, states)
         ends = layouts.from_times(cells, roles, origin, time, states, starts, readouts)
-    return Rows(origin, *ends, _counts(cells, roles)), {}
+    return _counted(cells, roles, Rows(origin, *ends, None)), {}
 
 
-def _counts(cells: Cells, roles: Roles) -> Array | None:
+def _counted(cells: Cells, roles: Roles, rows: Rows) -> Rows:
     if "count" not in roles:
-        return None
+        return rows
+    twice = np.bincount(rows.origin, minlength=len(cells.sheet.lines)) > 1
+    cells.refuse(roles["count"], twice, "could count the failures or the survivors. Split the row.")
     merged = np.array([type(cell) is Merged for cell in cells.sheet.columns[roles["count"]]])
     cells.refuse(roles["count"], merged, "spans several rows. Give each row its own count.")
-    return cells.numbers(roles["count"])
+    return rows._replace(units=cells.numbers(roles["count"])[rows.origin])
 
 
 def _parts(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
@@ -109,13 +110,12 @@ def _questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
     strays = stray_times(cells, roles.spare, used, bool(roles.readouts))
     strays |= cells.questions | telling_cells(cells, roles.spare)
     strays |= unlisted.questions(cells, roles, rows)
-    if "failures" in roles or "serial" in roles or roles.readouts:
+    if roles.tallied or "serial" in roles:
         return strays
     counted = "count" in roles or "count" in roles.denied
-    stated = "status" in roles or "censored" in roles
-    return (
-        questions(cells, roles.spare, rows.upper < np.inf, counted=counted, stated=stated) | strays
-    )
+    stated = roles.has("status", "censored", "failures") or bool(roles.readouts)
+    failed = np.bincount(rows.origin, rows.upper < np.inf, len(cells.sheet.lines)) > 0
+    return questions(cells, roles.spare, failed, counted=counted, stated=stated) | strays
 
 
 def read(
@@ -191,6 +191,7 @@ def read(
     cells = Cells(table, decimal, unit and (unit_named(unit) or unit))
     roles = Roles(cells, named, list(map(str, _listed(unused))))
     require_layout(cells, roles)
+    ask_about_steps(cells, roles, stress is not None or profiles is not None)
     codes = None if failed is None else set(map(word, _listed(failed)))
     if profiles is None:
         if profile is not None:
@@ -207,6 +208,8 @@ def read(
         own = each_profile(cells, roles.columns.get("profile"), profiles)
         stress = [own[row] for row in rows.origin]
     entries = cells.times(roles["entry"]).values[rows.origin] if "entry" in roles else None
+    if entries is not None and stress is None:
+        unlisted.heed_pieces(cells, rows, entries)
     others = read_others(cells, sorted({*roles.spare, *roles.unused}))
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     shown = {k: x for k, x in given.items() if k != "source" and isinstance(x, str | int | list)}

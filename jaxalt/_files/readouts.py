@@ -204,7 +204,7 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
     group = group_by(labels)
     for k in reversed(grouping.needless(cells, labels, group_by, time)):
         coarser = group_by({other: own for other, own in labels.items() if other != k})
-        if tally_of(coarser).chained and not tally_of(group).chained:
+        if tally_of(coarser).chained:
             group = coarser
         elif k not in roles.unused:
             grouping.ask_if_it_parts(cells, k)

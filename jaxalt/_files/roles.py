@@ -84,6 +84,13 @@ class Roles:
         """Whether the heading of a role's column suggests `meaning`."""
         return role in self and meaning in self.meanings[self[role]]
 
+    @property
+    def tallied(self) -> bool:
+        """Whether the cells count failures, so that a row has no single count of its own."""
+        if self.readouts:
+            return not any(is_status_word(x) for k in self.readouts for x in self._cells.codes(k))
+        return "failures" in self and self.has(*TIMED)
+
     def has(self, *roles: str) -> bool:
         return any(role in self for role in roles)
 
@@ -170,7 +177,8 @@ class Roles:
         times = {k: readout_time(self._headings[k]) for k in self.spare}
         if found := {k: time for k, time in times.items() if time is not None}:
             self.readouts = found
-            self._take("tested", self.whole("tested") or self.whole("count"))
+            if self.tallied:
+                self._take("tested", self.whole("tested") or self.whole("count"))
 
     def _times(self) -> None:
         if self.readouts or (
@@ -294,7 +302,7 @@ class Roles:
         return all(map(str.__ne__, *map(self._cells.words, columns)))
 
     def _count(self) -> None:
-        if self.has("failures", "serial") or self.readouts:
+        if self.has("serial") or self.tallied:
             return
         self._take("count", self._exact("count"))
         if "count" in self or "count" in self.denied:

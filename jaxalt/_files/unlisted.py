@@ -163,3 +163,15 @@ def heed_notes(cells: Cells, roles: Roles, rows: Rows) -> None:
             or max(sizes, default=0) > np.nansum(_units(rows))
         ):
             warn(f"A note speaks of units that may have no row. {note}")
+
+
+def heed_pieces(cells: Cells, rows: Rows, entries: Array) -> None:
+    """Warn if rows enter just as others leave, as the pieces of one unit's history do."""
+    late, left = entries[entries > 0], rows.lower[rows.upper == np.inf]
+    if len(late) > 1 and np.isin(late, left).all():
+        cells.remarks.append(
+            "Rows enter just as others leave, and each counts as a unit that was always at its "
+            "stress. If stress changed, that is the tampered hazard model. To carry exposure "
+            "forward, give a row for each unit, and the steps."
+        )
+        warn(cells.remarks[-1])
