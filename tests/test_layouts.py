@@ -705,3 +705,20 @@ def test_readouts_through_steps_are_of_the_same_units():
 def test_pieces_of_histories_bring_a_warning():
     with pytest.warns(UserWarning, match="tampered hazard"):
         read("entry,time,status,x|0,5,0,1|5,7,1,2|0,5,0,1|5,9,0,2")
+
+
+def test_a_column_that_contradicts_the_steps():
+    model = ja.Model("exponential", ja.LifeStress({"volts": "power"}))
+    steps, text = (
+        ja.Steps({"volts": [2, 3]}, [50]),
+        "Volts,Hours,Status|2,30,F|3,{},F|3,{},F|3,90,S",
+    )
+    assert not ja.fit(model, read(text.format(60, 70), stress=steps)).notes
+    with pytest.warns(UserWarning, match="In 2 row.*differs from the steps"):
+        ja.fit(model, read(text.format(10, 20), stress=steps))
+
+
+def test_time_off_test_is_a_question():
+    text = "Start,End,Downtime (h),Status|2024-01-01,2024-02-01,30,F"
+    with pytest.raises(ja.InputError, match="time off test"):
+        ja.fit(WEIBULL, read(text, start="Start", end="End"))

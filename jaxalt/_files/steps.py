@@ -16,7 +16,10 @@ from jaxalt._parts.profiles import Steps
 def profile_table(source: object, options: Options, decimal: str | None) -> dict[str, Steps]:
     """Step profiles from rows of `profile`, `start` and a column per stress."""
     own = options._replace(wanted=("profile", "start"), sheet=None, skip=())
-    sheet = open_sheet(source, own, strict=False)
+    try:
+        sheet = open_sheet(source, own, strict=False)
+    except InputError as error:
+        raise InputError(f"Give the profile table a file of its own. {error}") from None
     label, start = (locate(sheet.headings, name) for name in ("profile", "start"))
     if label is None or start is None:
         raise InputError("A profile table needs the columns `profile`, `start` and one per stress.")

@@ -22,6 +22,7 @@ _SIZE = re.compile(
     re.I,
 )
 _INEXACT = r"<|\u2264|left|interval|before|between|[li]c?$"
+_PAUSED = r"down ?time|paus|idle|outage|interrupt|off[ -]?(time|test)|time off"
 _SURVIVORS = re.compile(r"\b[1-9]\d* (\w+ ){0,3}(surviv|suspend|censor|still run)", re.I)
 
 
@@ -113,6 +114,11 @@ def questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
         ", with Failed, Right, Left or Interval in each cell"
         for k in roles.spare
         if _qualifies(cells, rows, k)
+    }
+    doubts |= {
+        name_of(cells, k): "be time off test. If so, subtract it from each life"
+        for k in roles.spare
+        if re.search(_PAUSED, name_of(cells, k), re.I) and np.any(cells.reals(k))
     }
     found = {
         name: f"The column {name!r} is not used, but could {doubt}. "

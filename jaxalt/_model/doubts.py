@@ -28,7 +28,31 @@ def about_data(model: Objective, theta: Sequence[Array], data: Data) -> list[str
     if not isinstance(model, Model):
         return []
     found = [model._fault(theta), doubt_in_data(model, theta, data)]
-    return [*filter(None, found), *about_temperatures(model, theta, data)]
+    return [
+        *filter(None, found),
+        *about_temperatures(model, theta, data),
+        *_about_steps(model, data),
+    ]
+
+
+def _about_steps(model: Model, data: Data) -> list[str]:
+    """Columns that contradict the steps of the same stress, as when the clock restarts at each."""
+    found = []
+    for name in data._profiled(model._acceleration.stresses):
+        column, schedule = data._numeric.get(data._heading(name)), data._schedule((name,))
+        if column is None or schedule.rates is not None or schedule.period is not None:
+            continue
+        starts, levels = np.broadcast_arrays(schedule.starts, schedule.levels[name], column)[:2]
+        ends = np.vstack([starts[1:], np.full_like(starts[:1], np.inf)])
+        met = (starts <= np.where(data.status, data.upper, data.lower)) & (data.lower <= ends)
+        same = np.isclose(levels, column, rtol=0.02) | np.isnan(column)
+        if (wrong := ~(met & same).any(axis=0)).any() and not same[0].all():
+            found.append(
+                f"In {wrong.sum()} row(s), the column {data._heading(name)!r} differs from the "
+                "steps at the row's time. The steps are used. Check them, and that time counts "
+                "from the start of the test and not of the step."
+            )
+    return found
 
 
 _SCALES = {"°C": "celsius", "K": "kelvin", "°F": "fahrenheit"}
