@@ -689,6 +689,8 @@ STEPPED = "Temp,Readout (h),On test,Failed|125,250,40,1|125,500,39,2|150,650,37,
     "text",
     [
         STEPPED,
+        "SN,Temp,Hours at temp,Status|a,105,420,Fail|b,105,500,Pass|b,125,260,Fail",
+        "Unit,Temp,Hours,Status|1,105,500,S|2,105,500,S|1,125,20,F|2,125,300,S|2,150,9,F",
         "Temp,Time in step (h),Status|125,90,F|150,20,F|150,100,S",
         "Temp,Step,Hours,Status|125,I,90,F|150,II,120,F|150,II,200,S",
     ],
@@ -711,7 +713,7 @@ def test_a_column_that_contradicts_the_steps():
     model = ja.Model("exponential", ja.LifeStress({"volts": "power"}))
     steps, text = (
         ja.Steps({"volts": [2, 3]}, [50]),
-        "Volts,Hours,Status|2,30,F|3,{},F|3,{},F|3,90,S",
+        "Volts,Hours,Status|2,30,F|3,{},F|3,{},F|3,90,F",
     )
     assert not ja.fit(model, read(text.format(60, 70), stress=steps)).notes
     with pytest.warns(UserWarning, match="In 2 row.*differs from the steps"):

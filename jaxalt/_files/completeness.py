@@ -84,7 +84,8 @@ def require_layout(cells: Cells, roles: Roles) -> None:
             raise InputError(f"The options {sorted(timed)} do not go together. {found}")
         raise InputError(
             f"There is no `time` column, and no `lower` and `upper`. {found} Name yours with "
-            "the option `time` (--time HEADING), or `lower` and `upper`."
+            "the option `time` (--time HEADING), or `lower` and `upper`. If each level of stress "
+            "has a column of times, stack them beside a column of the level."
             + " If they are garbled, give the file's `encoding`."
             * (not found.isascii())
         )

@@ -43,6 +43,21 @@ def _repeats(cells: Cells, roles: Roles, column: int) -> bool:
     return bool(many and grouping.joined(labels[column], *levels).max() + 1 < rows)
 
 
+def _refuse_steps(cells: Cells, roles: Roles, column: int, failed: Array) -> None:
+    """Ask, if labels go on from level to level until they fail, as units under step stress do."""
+    label, rows = grouping.labels_in(cells, column), np.arange(len(failed))
+    stresses = [grouping.labels_in(cells, k) for k in roles.spare if "stress" in roles.meanings[k]]
+    last, first = _ends(label, rows + 1.0, failed)
+    moves = grouping.joined(label, *stresses).max() > label.max()
+    ended = (first < np.inf) & (last > 0)
+    if moves and ended.any() and np.all(last < first) and np.bincount(label, failed).max() == 1:
+        raise InputError(
+            f"Are rows with the same {cells.sheet.headings[column]!r} steps of one unit? If so, "
+            "keep its last row, with time from the start of the test, and give the steps (--steps "
+            f"and --changes, or `stress`). If each row is a unit, pass {options(serial=False)}."
+        )
+
+
 def refuse_unnamed_log(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
     """Ask, if serial numbers repeat, or rows with one label run and then fail as a unit would."""
     failed = states != State.RUNNING
@@ -51,6 +66,7 @@ def refuse_unnamed_log(cells: Cells, roles: Roles, time: Array, states: Array) -
         labelled = kinds & {"serial", "label"} or not (kinds or cells.is_numeric(k))
         if not labelled or not 1 < len(set(column)) < len(column) or "" in column:
             continue
+        _refuse_steps(cells, roles, k, failed)
         unit = _units(cells, roles, k, time)
         last, first = _ends(unit, time, failed)
         rerun = np.any(~failed & (time < np.where(first < np.inf, first, last)[unit]))
@@ -65,12 +81,14 @@ def refuse_unnamed_log(cells: Cells, roles: Roles, time: Array, states: Array) -
 
 
 def from_log(
-    cells: Cells, roles: Roles, time: Array, states: Array, readouts: str | None
+    cells: Cells, roles: Roles, time: Array, states: Array, readouts: str | None, profiled: bool
 ) -> tuple[Rows, dict[str, str]]:
     """A row for each unit, and why any column that changes within a unit is no stress."""
     if readouts not in (None, "new", "exact") or np.any(states > State.FAILED) or "count" in roles:
         raise InputError("With `serial`, each row is one unit that passed or failed at that time.")
     unit, failed = _units(cells, roles, roles["serial"], time), states == State.FAILED
+    if not profiled:
+        _refuse_steps(cells, roles, roles["serial"], failed)
     last, first = _ends(unit, time, failed)
     cells.refuse(roles["serial"], ~failed & (time >= first[unit]), "passes after it has failed.")
     deciding = np.flatnonzero(time == np.where(first < np.inf, first, last)[unit])

@@ -52,6 +52,7 @@ def _rows(
     codes: Collection[str] | None,
     readouts: str | None,
     dates: str | None,
+    profiled: bool,
 ) -> tuple[Rows, dict[str, str]]:
     """The units in the sheet, and why any other column cannot be a stress."""
     states = layouts.states_of(cells, roles, codes)
@@ -74,7 +75,7 @@ def _rows(
     else:
         time, states, starts = layouts.times_and_states(cells, roles, states, dates)
         if "serial" in roles:
-            return logs.from_log(cells, roles, time, states, readouts)
+            return logs.from_log(cells, roles, time, states, readouts, profiled)
         if "serial" not in roles.denied and "lower" not in roles:
             logs.refuse_unnamed_log(cells, roles, time, states)
         ends = layouts.from_times(cells, roles, origin, time, states, starts, readouts)
@@ -191,13 +192,14 @@ def read(
     cells = Cells(table, decimal, unit and (unit_named(unit) or unit))
     roles = Roles(cells, named, list(map(str, _listed(unused))))
     require_layout(cells, roles)
-    ask_about_steps(cells, roles, stress is not None or profiles is not None)
+    profiled = stress is not None or profiles is not None
+    ask_about_steps(cells, roles, profiled)
     codes = None if failed is None else set(map(word, _listed(failed)))
     if profiles is None:
         if profile is not None:
             raise InputError("The option `profile` has no use without `profiles`.")
         roles.columns.pop("profile", None)
-    rows, faults = _rows(cells, roles, codes, readouts, dates)
+    rows, faults = _rows(cells, roles, codes, readouts, dates, profiled)
     unit_columns(cells, roles.spare)
     unlisted.heed_notes(cells, roles, rows)
     if profiles is not None:

@@ -91,7 +91,7 @@ def _from_workbook(raw: bytes, options: Options) -> Sheet:
     if len(rivals) > 1:
         raise InputError(
             f"The sheets {rivals} all hold data. Choose one with `sheet`, as in "
-            f"{typed(sheet=rivals[0])}."
+            f"{typed(sheet=rivals[0])}. If they are parts of one test, stack them in one sheet."
         )
     sheet = table_at(pages[name], headers[name], options.skip)
     if unread := [k + " (hidden)" * (not on) for k, on in book.visible.items() if k != name]:
