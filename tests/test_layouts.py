@@ -641,6 +641,8 @@ def test_a_heading_that_changes_what_its_numbers_mean(text, doubt):
             (f"Hours,Status,{heading}|10,F,{left}|20,F,{exact}|30,S,", "how rows were censored")
             for heading, left, exact in (("Type", "Left", "Exact"), ("Qualifier", "<", "="))
         ),
+        ("Last OK,Failed at|5,10|20,", "--lower 'Last OK' --upper 'Failed at'"),
+        (rows_of("At load,Hours,Status", "{0},1{0},F", range(40, 56, 2)), "'At load' is not used"),
         ("Meter at start,Hours,Status|90,100,F|50,70,F|5,35,S", "'Meter at start' is not used"),
         (
             rows_of("Zero,Hours,Status", "{0},1{0},F", range(40, 56, 2)) + "|90,99,S",
@@ -689,6 +691,7 @@ STEPPED = "Temp,Readout (h),On test,Failed|125,250,40,1|125,500,39,2|150,650,37,
     "text",
     [
         STEPPED,
+        "Temp,From (h),To (h),On test,Failures|125,0,250,40,1|125,250,500,39,2|150,500,650,37,3",
         "SN,Temp,Hours at temp,Status|a,105,420,Fail|b,105,500,Pass|b,125,260,Fail",
         "Unit,Temp,Hours,Status|1,105,500,S|2,105,500,S|1,125,20,F|2,125,300,S|2,150,9,F",
         "Temp,Time in step (h),Status|125,90,F|150,20,F|150,100,S",

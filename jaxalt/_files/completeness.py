@@ -20,6 +20,11 @@ def _marked(cells: Cells, roles: Roles) -> bool:
 
 def _without_status(cells: Cells, roles: Roles, found: str) -> InputError:
     start = f"There is no `status` or `censored` column. {found}"
+    if "lower" in roles and "time" in roles:
+        lower, upper = (cells.sheet.headings[roles[role]] for role in ("lower", "time"))
+        return InputError(
+            f"{start} If survivors have no {upper!r}, pass {options(lower=lower, upper=upper)}."
+        )
     if roles.whole("tested", "passed"):
         return InputError(
             f"{start} For counts, name a column of `failures`, in units and not shares, and "

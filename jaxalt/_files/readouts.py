@@ -226,7 +226,7 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
             cells.refuse(roles["lower"], starts > time, "is after the row's end.")
             _, rows = _settle(cells, tally, given, ["new"])
             lower = np.where(rows.upper < np.inf, starts[rows.origin], rows.lower)
-            return rows._replace(lower=lower), {}
+            return rows._replace(lower=lower), grouping.varying(cells, labels, group)
     meaning, rows = _settle(cells, tally, given, _likely(cells, roles, tally))
     return rows, grouping.varying(cells, labels, group) if meaning in _REVISITED else {}
 

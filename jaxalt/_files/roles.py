@@ -233,7 +233,8 @@ class Roles:
                 f"Is life in {time!r}, or the time between dates? Pass {options(time=time)} or "
                 f"{options(start=start, end=end)}."
             )
-        unknown = [k for k in self.spare if not self.meanings[k] and self._cells.sample(k)]
+        headed = [k for k in self.spare if self._headings[k]]
+        unknown = [k for k in headed if not self.meanings[k] and self._cells.sample(k)]
         return loose + [
             k for k in unknown if self._cells.is_numeric(k) and not is_binary(self._cells.codes(k))
         ]

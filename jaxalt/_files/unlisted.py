@@ -71,8 +71,10 @@ def _is_later_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
 
 def _is_earlier_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
     """Whether a column of times lies shortly before those of exact failures, or of survivors."""
-    other = roles.meanings[column] & {"stress", "label", "serial", "count", "tested", "share"}
-    if other or roles.has("lower", "start") or (values := cells.reals(column)) is None:
+    other = roles.meanings[column] & {"label", "serial", "count", "tested", "share"}
+    if other or roles.tallied or roles.has("lower", "start"):
+        return False
+    if (values := cells.reals(column)) is None:
         return False
     # Without a heading that says so, a few values are levels and not times.
     timed = "time" in roles.meanings[column] or cells.units[column] in LIFE_UNITS
