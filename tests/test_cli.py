@@ -6,8 +6,8 @@ import pytest
 
 import jaxalt as ja
 from jaxalt._cli.main import main
-from jaxalt._files.examples import example_names, example_path
-from jaxalt._files.spec import read_spec
+from jaxalt._examples import example_names, example_path
+from jaxalt._spec import read_spec
 from tests.helpers import python
 
 MOTORETTES = str(example_path("motorettes_class_b", ".csv"))
@@ -204,5 +204,5 @@ def test_no_entry_of_a_spec_gives_a_traceback(monkeypatch, command, value):
     }
     spec["design"] |= {"relative": False, "weights": [1], "over": "mean", "min_failures": 0}
     for changed in altered(spec, value):
-        monkeypatch.setattr("jaxalt._files.spec._parse", lambda path, changed=changed: changed)
+        monkeypatch.setattr("jaxalt._spec._parse", lambda path, changed=changed: changed)
         assert main([command, "any.toml", "--quiet", "--no-cache"]) == 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
-from jaxalt._parts.families import NAMES
+from jaxalt._families.built_in import NAMES
 from tests.helpers import FACTOR, LINEAR, power_lindley
 
 N = 6000

@@ -12,8 +12,8 @@ from scipy import stats
 import jaxalt as ja
 from jaxalt._cli.arguments import FAMILIES
 from jaxalt._cli.main import main
-from jaxalt._files.examples import example_path
-from jaxalt._parts.families import NAMES
+from jaxalt._examples import example_path
+from jaxalt._families.built_in import NAMES
 from tests.helpers import ARRHENIUS, B10, LINEAR, motorettes
 
 K, USE = 8.617333262e-5, {"temp_C": 130}
@@ -292,7 +292,7 @@ def test_the_command_line(fit, tmp_path, capsys):
 
 
 def test_a_spec_with_known_points_and_a_legacy_comment(tmp_path):
-    from jaxalt._files.spec import read_spec
+    from jaxalt._spec import read_spec
 
     text = (
         example_path("rayleigh", ".toml").read_text().replace("version = 1", 'version = "1" # °C')

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxalt as ja
-from jaxalt._parts.families import NAMES, as_family
+from jaxalt._families.built_in import NAMES, as_family
 
 
 def complement(log_p):

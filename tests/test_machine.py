@@ -8,7 +8,7 @@ import jax
 import pytest
 
 import jaxalt as ja
-from jaxalt._engine import blocks
+from jaxalt._estimators import maximum_likelihood as blocks
 from jaxalt._numerics import devices, machine
 from tests.helpers import python
 

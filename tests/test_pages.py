@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxalt as ja
 from jaxalt._cli.main import main
-from jaxalt._files.examples import example_path
+from jaxalt._examples import example_path
 from tests.helpers import ARRHENIUS, motorettes
 
 HOSTILE = "<script>document.title='run'</script><img src=x>$\\bad{$"

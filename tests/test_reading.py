@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxalt as ja
-from jaxalt._files import sheets
+from jaxalt._reading import sheets
 from tests.helpers import ARRHENIUS
 
 CLEAN = "time,status,temp_C\n1234.5,1,150\n80.25,0,170\n3,1,170\n"

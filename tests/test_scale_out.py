@@ -74,7 +74,7 @@ def test_an_interrupted_command_resumes_to_the_same_result(tmp_path, stop):
 def test_several_devices(tmp_path):
     code = f"""
 import jax, jaxalt as ja
-from jaxalt._engine import blocks
+from jaxalt._estimators import maximum_likelihood as blocks
 from tests.test_scale_out import SETTING
 used, jitted = set(), blocks.fit_lanes._jitted
 def spy(*args):
@@ -121,7 +121,7 @@ def test_kernels_lower_for_cuda_without_a_host_callback(monkeypatch):
 
 def test_an_accelerators_block_shape_gives_the_same_answers(monkeypatch):
     expected = ja.study(*SETTING, replicates=300)
-    monkeypatch.setattr("jaxalt._engine.blocks.on_cpu", lambda: False)
+    monkeypatch.setattr("jaxalt._estimators.maximum_likelihood.on_cpu", lambda: False)
     found = ja.study(*SETTING, replicates=300)
     assert found.loglik == pytest.approx(expected.loglik, rel=1e-10, nan_ok=True)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
-from jaxalt._files.spec import read_spec
+from jaxalt._spec import read_spec
 from tests.helpers import (
     ARRHENIUS,
     B10,

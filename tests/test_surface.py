@@ -8,8 +8,10 @@ from docs.make_reference import members, public, signature
 from tests.helpers import ROOT
 
 LAYERS = [
-    *("_errors", "_display", "_numerics", "_parts", "_model", "_engine", "_formats", "_fitting"),
-    *("_studies", "design", "_checks", "plot", "_pages", "_files", "_cli", "__main__"),
+    *("_errors", "_declared", "_display", "_numerics", "_scheduling", "_families", "_plans"),
+    *("_accelerations", "_data", "_model", "_targets", "_engine", "_estimators", "_storage"),
+    *("_fitting", "_studies", "design", "_checks", "plot", "_pages", "_reading", "_examples"),
+    *("_spec", "_loading", "_cli", "__main__"),
 ]
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from jaxalt._checks.verdicts import Verdicts
 from jaxalt._display.tables import show_levels
 from jaxalt._errors import warn
+from jaxalt._families.distribution import Distribution
+from jaxalt._families.family import Family
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Params
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array, float64
 from jaxalt._numerics.quadrature import error_signs, unit_rule
-from jaxalt._parts.distribution import Distribution
-from jaxalt._parts.family import Family
 
 # Cumulative hazards, from 1e-10 failed to 1e-12 left. They also cut the range into panels.
 _HAZARDS = np.array([1e-10, 1e-7, 1e-4, 0.01, 0.1, 0.5, 1, 2, 4, 8, 14, 20, 27.6])

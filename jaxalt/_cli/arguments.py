@@ -7,7 +7,7 @@ import textwrap
 from typing import Any
 
 from jaxalt import __version__
-from jaxalt._files.examples import example_names
+from jaxalt._examples import example_names
 
 COLUMNS = {
     "time": "the time of failure, or of last being seen running",

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from jaxalt._display.report import Bundle, Report
 from jaxalt._display.writing import replacing, require_writable
 from jaxalt._errors import FitError, InputError, choice, warn
-from jaxalt._parts.family import Family
+from jaxalt._families.family import Family
 from jaxalt.plot._axes import figure_of
 
 R = TypeVar("R", bound=Report)

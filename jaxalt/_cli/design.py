@@ -8,17 +8,17 @@ import jaxalt as ja
 from jaxalt._cli.common import Output, Parts, check_outputs, family_of, save_plots
 from jaxalt._display.report import deliver
 from jaxalt._errors import InputError, whole
-from jaxalt._files.spec import read_spec
-from jaxalt._files.texts import decode
-from jaxalt._pages import writing
+from jaxalt._pages import report
 from jaxalt._pages.designs import design_page
+from jaxalt._reading.texts import decode
+from jaxalt._spec import read_spec
 
 
 def _write_report(args: Any, design: ja.design.Design, parts: Parts) -> None:
     page = design_page(design, None, list(parts.extras.values()))
     page.warnings += parts.failures
     spec = decode(Path(args.path).read_bytes(), None).splitlines()
-    writing.close(page, [args.typed, "", f"# {Path(args.path).name}", *spec])
+    report.close(page, [args.typed, "", f"# {Path(args.path).name}", *spec])
     deliver(page.html(), args.report)
 
 

@@ -18,13 +18,13 @@ from jaxalt._errors import FitError, InputError, warn
 from jaxalt._fitting import provenance
 from jaxalt._fitting.estimate import Estimates
 from jaxalt._fitting.limits import in_hours
-from jaxalt._model.labels import label_of
-from jaxalt._model.queries import query_of
-from jaxalt._model.targets import LifeTarget, Target
 from jaxalt._model.wording import model_title
 from jaxalt._numerics.precision import float64
-from jaxalt._pages import fits, writing
+from jaxalt._pages import fits, report
 from jaxalt._pages.page import Page
+from jaxalt._targets.labels import label_of
+from jaxalt._targets.queries import query_of
+from jaxalt._targets.targets import LifeTarget, Target
 
 _PLOTS = ("plot", "life_stress_plot", "reliability_plot", "residual_plot", "profile_plot")
 
@@ -88,7 +88,7 @@ def _plots(
 @float64
 def _write_report(args: Any, model: ja.Model, data: ja.Data, make: Callable[[], Page]) -> None:
     page = make()
-    writing.close(page, [args.typed])
+    report.close(page, [args.typed])
     fits.data_rows(page, model, data)
     deliver(page.html(), args.report)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from jaxalt._cli.arguments import parser
 from jaxalt._errors import FitError, InputError
-from jaxalt._files.examples import example_path
+from jaxalt._examples import example_path
 
 
 def _tell(text: str) -> None:

@@ -9,7 +9,7 @@ import jaxalt as ja
 from jaxalt._cli.common import Output, check_outputs, family_of, save_plots
 from jaxalt._engine.delta import WALD_METHODS
 from jaxalt._errors import InputError, choice, warn
-from jaxalt._files.spec import read_spec
+from jaxalt._spec import read_spec
 
 
 def _client(address: str | None) -> Any:

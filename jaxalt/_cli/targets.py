@@ -6,7 +6,7 @@ from typing import Any
 import jaxalt as ja
 from jaxalt._cli.models import mapping
 from jaxalt._errors import InputError
-from jaxalt._model.targets import LifeTarget
+from jaxalt._targets.targets import LifeTarget
 
 
 def conditions(args: Any) -> list[Any]:

@@ -19,9 +19,9 @@ from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.roots import increasing_root
 from jaxalt._numerics.special import expm1, log, log1p
-from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import FailureSteps, Schedule, schedule_of
-from jaxalt._parts.stops import Progressive, StopRule, limits_of
+from jaxalt._plans.plan import Plan
+from jaxalt._plans.profiles import FailureSteps, Schedule, schedule_of
+from jaxalt._plans.stops.stopping import Progressive, StopRule, limits_of
 
 LEAST_HAZARD = 1e-100
 # Beyond this hazard nothing is left to add, and a family written as a CDF has no digits left.

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._model.objective import Objective
-from jaxalt._model.queries import Query
 from jaxalt._numerics.compiling import in_batches, kernel, take
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import Link
 from jaxalt._numerics.precision import Array
+from jaxalt._targets.queries import Query
 
 WALD_METHODS = ("wald", "wald_natural")
 _WIDTH = 512

@@ -12,7 +12,7 @@ from jaxalt._model.model import Model
 from jaxalt._numerics.linalg import gram
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.special import expm1
-from jaxalt._parts.plan import Plan
+from jaxalt._plans.plan import Plan
 
 # A relative error above the first of these deserves a warning, and above the second is no answer.
 DOUBTFUL, USELESS = 1e-6, 1e-3

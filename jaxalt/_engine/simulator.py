@@ -17,10 +17,11 @@ from jaxalt._model.lifetime import Lifetime
 from jaxalt._model.likelihood import Rows, Sample
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.sampling import exponentials, running_total
-from jaxalt._parts.numbers import nearest_whole, pytree
-from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import FailureSteps, Schedule, schedule_of
-from jaxalt._parts.stops import Progressive, limits_of
+from jaxalt._numerics.trees import pytree
+from jaxalt._plans.numbers import nearest_whole
+from jaxalt._plans.plan import Plan
+from jaxalt._plans.profiles import FailureSteps, Schedule, schedule_of
+from jaxalt._plans.stops.stopping import Progressive, limits_of
 
 # A failure that triggers a change or the stop is kept this far before it. An exact tie would not
 # do: the compiler may compute one time in two places, and round it differently in each.

@@ -8,11 +8,11 @@ from jax import lax
 from jaxalt._engine.delta import delta_once
 from jaxalt._errors import InputError
 from jaxalt._model.objective import Objective
-from jaxalt._model.queries import Query
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.primitives import partial_derivative
+from jaxalt._targets.queries import Query
 
 # Distances from the estimate, in standard errors.
 _NODES = np.linspace(-1.5, 1.5, 48)

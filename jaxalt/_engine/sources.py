@@ -21,8 +21,8 @@ from jaxalt._model.objective import Objective
 from jaxalt._numerics.formula import Recording
 from jaxalt._numerics.machine import require_memory
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.numbers import pytree
-from jaxalt._parts.plan import require_plan
+from jaxalt._numerics.trees import pytree
+from jaxalt._plans.plan import require_plan
 
 # A generous figure for the working arrays of one fit.
 BYTES_PER_ROW = 1024

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._display.tables import show_levels
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import FitError, Status
 from jaxalt._fitting.levels import Levels, levels_of
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._parts.data import Data
 
 _GENERAL = {
     Status.NOT_IDENTIFIED: (

@@ -10,9 +10,9 @@ from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Chance, Table
 from jaxalt._engine.delta import WALD_METHODS, Linked
 from jaxalt._errors import FitError, Status, warn
-from jaxalt._model.labels import elements, label_of, title_of
-from jaxalt._model.targets import LifeTarget, Target
 from jaxalt._numerics.precision import Array
+from jaxalt._targets.labels import elements, label_of, title_of
+from jaxalt._targets.targets import LifeTarget, Target
 
 METHODS = (*WALD_METHODS, "profile", "bootstrap")
 SIDES = ("both", "lower", "upper")

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._model.model import Model
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.data import Data
-from jaxalt._parts.profiles import Schedule
+from jaxalt._plans.profiles import Schedule
 
 
 @kernel(static=1)

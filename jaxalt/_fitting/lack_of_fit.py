@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxalt._accelerations.effect import LifeStress
+from jaxalt._data.data import Data
 from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
 from jaxalt._errors import FitError, InputError, Status
@@ -16,9 +18,7 @@ from jaxalt._fitting.maximum import Problem
 from jaxalt._fitting.residuals import time_scale
 from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.acceleration import LifeStress
-from jaxalt._parts.data import Data
-from jaxalt._parts.profiles import Steps
+from jaxalt._plans.profiles import Steps
 
 _MOST_LEVELS = 30
 

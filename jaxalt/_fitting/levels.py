@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._display.tables import show_levels
 from jaxalt._model.exposure import segment_levels
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.data import Data
 
 
 class Levels(NamedTuple):

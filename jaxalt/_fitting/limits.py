@@ -6,26 +6,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxalt._data.data import Data
+from jaxalt._data.units import HOURS
 from jaxalt._engine.delta import WALD_METHODS, Linked, critical_value, delta, delta_once
 from jaxalt._engine.smoothness import gradient_doubt
 from jaxalt._errors import InputError, warn
-from jaxalt._fitting import bootstrap
 from jaxalt._fitting.estimate import Estimate, spread_doubt, studentised
+from jaxalt._fitting.intervals import bootstrap
+from jaxalt._fitting.intervals.profile import Limit, Profile
 from jaxalt._fitting.maximum import Problem, uneased
-from jaxalt._fitting.profile import Limit, Profile
 from jaxalt._model.doubts import about_use
-from jaxalt._model.labels import label_of, title_of
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._model.queries import TIMED, Query, query_of
 from jaxalt._model.ramps import ramp_doubt
-from jaxalt._model.targets import Chance, FailureRate, Mean, Quantile, Target
 from jaxalt._model.wording import parameter_title
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import FAILURE, POSITIVE, Link
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.data import Data
-from jaxalt._parts.units import HOURS
+from jaxalt._targets.labels import label_of, title_of
+from jaxalt._targets.queries import TIMED, Query, query_of
+from jaxalt._targets.targets import Chance, FailureRate, Mean, Quantile, Target
 
 _OPPOSITE = {"lower": "upper", "upper": "lower", "both": "both"}
 _OPEN = "The {} limit is open: the data set no bound on that side."

@@ -9,9 +9,9 @@ import numpy as np
 from jaxalt._engine.search import Outcome, every_start, is_noise, search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
 from jaxalt._model.objective import Objective
-from jaxalt._model.queries import Query
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
 from jaxalt._numerics.precision import Array, backend
+from jaxalt._targets.queries import Query
 
 _WIDTH = 16
 _EASE = 4.0

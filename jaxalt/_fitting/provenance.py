@@ -4,15 +4,15 @@ import dataclasses
 
 import numpy as np
 
+from jaxalt._data.account import Account
+from jaxalt._data.data import Data
+from jaxalt._data.units import unit_in
 from jaxalt._display.report import Section
 from jaxalt._display.tables import Table
 from jaxalt._errors import InputError
 from jaxalt._fitting.levels import levels_of
 from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.account import Account
-from jaxalt._parts.data import Data
-from jaxalt._parts.units import unit_in
 
 _MOST_LEVELS = 40
 

@@ -6,14 +6,14 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._engine.delta import delta_once
 from jaxalt._model.model import Model
-from jaxalt._model.queries import query_of
-from jaxalt._model.targets import Quantile, Scale
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.data import Data
-from jaxalt._parts.profiles import Schedule
+from jaxalt._plans.profiles import Schedule
+from jaxalt._targets.queries import query_of
+from jaxalt._targets.targets import Quantile, Scale
 
 
 @kernel(static=1)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
 from jaxalt._display.writing import FilePath
@@ -15,17 +16,16 @@ from jaxalt._fitting import lack_of_fit, provenance
 from jaxalt._fitting.estimate import METHODS, SIDES, Estimate, Estimates
 from jaxalt._fitting.limits import Inference, Request
 from jaxalt._fitting.residuals import residuals_of
-from jaxalt._formats import storage
-from jaxalt._formats.description import describe
-from jaxalt._formats.samples import build_sample, describe_sample
 from jaxalt._model.custom import CustomModel
 from jaxalt._model.model import Model, require_life_model
 from jaxalt._model.objective import Objective
-from jaxalt._model.targets import Quantile, Reliability, Target
 from jaxalt._model.wording import model_title
 from jaxalt._numerics.precision import Array, float64, floats
-from jaxalt._parts.data import Data
-from jaxalt._parts.numbers import assign
+from jaxalt._numerics.trees import assign
+from jaxalt._storage import formats
+from jaxalt._storage.description import describe
+from jaxalt._storage.samples import build_sample, describe_sample
+from jaxalt._targets.targets import Quantile, Reliability, Target
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -180,7 +180,7 @@ class Fit(Report):
         content = {"model": describe(self.model), "params": self.params, "cov": self.cov}
         content |= {"loglik": self.loglik, "data": describe_sample(self.model, self._data)}
         content |= {"notes": self.notes} if self.notes else {}
-        storage.write(path, "fit", content)
+        formats.write(path, "fit", content)
 
     def _estimates(self, **options: Any) -> Estimates:
         return Estimates([self.estimate(name, **options) for name in self.params])

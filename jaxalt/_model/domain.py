@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt._accelerations.effect import Acceleration, AccelerationFactor
+from jaxalt._data.data import Data
 from jaxalt._errors import InputError, unknown
 from jaxalt._numerics.precision import Array, traced
-from jaxalt._parts.acceleration import Acceleration, AccelerationFactor
-from jaxalt._parts.data import Data
-from jaxalt._parts.numbers import span
-from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import Cycle, Profile, Ramp
-from jaxalt._parts.stops import limits_of
+from jaxalt._plans.numbers import span
+from jaxalt._plans.plan import Plan
+from jaxalt._plans.profiles import Cycle, Profile, Ramp
+from jaxalt._plans.stops.stopping import limits_of
 
 
 def check_levels(acceleration: Acceleration, name: str, levels: Any) -> None:

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
 from jaxalt._model.ramps import doubt_in_data, ramp_doubt
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.data import Data
-from jaxalt._parts.numbers import span
-from jaxalt._parts.plan import Plan
-from jaxalt._parts.stops import limits_of
+from jaxalt._plans.numbers import span
+from jaxalt._plans.plan import Plan
+from jaxalt._plans.stops.stopping import limits_of
 
 
 def about_plan(model: Objective, theta: Sequence[Array], plan: Plan) -> list[str]:

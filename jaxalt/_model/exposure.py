@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxalt._accelerations.effect import Acceleration
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.quadrature import unit_rule
-from jaxalt._parts.acceleration import Acceleration
-from jaxalt._parts.profiles import Schedule
+from jaxalt._plans.profiles import Schedule
 
 # Up to this many segments are written out one by one, which runs fastest but compiles slowly.
 FEW_SEGMENTS = 6

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
+from jaxalt._accelerations.effect import Acceleration
+from jaxalt._families.distribution import Distribution, log_difference
 from jaxalt._model.exposure import (
     Clock,
     Coefficients,
@@ -21,9 +23,7 @@ from jaxalt._model.exposure import (
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.roots import increasing_root
 from jaxalt._numerics.special import log
-from jaxalt._parts.acceleration import Acceleration
-from jaxalt._parts.distribution import Distribution, log_difference
-from jaxalt._parts.profiles import Schedule
+from jaxalt._plans.profiles import Schedule
 
 HISTORIES = ("cumulative_exposure", "tampered_hazard")
 

@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._accelerations.effect import Acceleration
+from jaxalt._data.data import Data
 from jaxalt._model.exposure import Clock, clock_at
 from jaxalt._model.lifetime import Lifetime
 from jaxalt._numerics.compiling import bucket, pad
 from jaxalt._numerics.precision import Array, backend, traced
-from jaxalt._parts.acceleration import Acceleration
-from jaxalt._parts.data import Data
-from jaxalt._parts.profiles import Schedule
+from jaxalt._plans.profiles import Schedule
 
 
 class Rows(NamedTuple):

@@ -8,8 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._accelerations.effect import Acceleration, AccelerationFactor, LifeStress
+from jaxalt._data.data import Data
 from jaxalt._display.tables import show_levels
 from jaxalt._errors import InputError, choice, expect, unknown, warn
+from jaxalt._families.built_in import CONCAVE, as_family
+from jaxalt._families.family import Family
 from jaxalt._model import domain
 from jaxalt._model.exposure import Coefficients
 from jaxalt._model.lifetime import HISTORIES, Lifetime
@@ -19,11 +23,7 @@ from jaxalt._model.ramps import doubt_in_data
 from jaxalt._numerics.links import POSITIVE, REAL, Link
 from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
 from jaxalt._numerics.special import log
-from jaxalt._parts.acceleration import Acceleration, AccelerationFactor, LifeStress
-from jaxalt._parts.data import Data
-from jaxalt._parts.families import CONCAVE, as_family
-from jaxalt._parts.family import Family
-from jaxalt._parts.profiles import Ramp
+from jaxalt._plans.profiles import Ramp
 
 # Under a life-stress law these names are never parameters. Another name for a scale may still be
 # given a value, as the families of earlier releases needed.

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._model.exposure import RAMP_DENSITY
 from jaxalt._numerics.precision import Array, concrete, traced
 from jaxalt._numerics.quadrature import unit_rule
-from jaxalt._parts.data import Data
-from jaxalt._parts.numbers import span
-from jaxalt._parts.profiles import Profile, Ramp
+from jaxalt._plans.numbers import span
+from jaxalt._plans.profiles import Profile, Ramp
 
 if TYPE_CHECKING:
     from jaxalt._model.model import Model

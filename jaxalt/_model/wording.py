@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from jaxalt._accelerations.effect import AccelerationFactor, Law
 from jaxalt._display.tables import show, show_levels
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._parts.acceleration import AccelerationFactor, Law
 
 _NAMES = {
     "weibull": "Weibull",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxalt import plot
+from jaxalt._data.data import Data
 from jaxalt._display.report import Report
 from jaxalt._display.tables import Table
 from jaxalt._engine.delta import parameter
@@ -19,10 +20,9 @@ from jaxalt._fitting.lack_of_fit import alone
 from jaxalt._fitting.levels import levels_of
 from jaxalt._fitting.result import Fit
 from jaxalt._model.model import Model
-from jaxalt._model.targets import Quantile
 from jaxalt._model.wording import equations, model_title
 from jaxalt._pages.page import Page
-from jaxalt._parts.data import Data
+from jaxalt._targets.targets import Quantile
 
 _MOST_ROWS, _MOST_LEVELS = 500, 30
 

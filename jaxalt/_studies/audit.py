@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt._engine.blocks import Job
-from jaxalt._engine.scheduling import Block
 from jaxalt._engine.smoothness import curvature_doubt, gradient_doubt
 from jaxalt._engine.sources import Simulated, Source
 from jaxalt._errors import Status, warn
+from jaxalt._estimators.maximum_likelihood import Job
+from jaxalt._families.built_in import CONCAVE
 from jaxalt._model.model import Model
 from jaxalt._numerics.compiling import kernel, take
-from jaxalt._parts.families import CONCAVE
+from jaxalt._scheduling import Block
 from jaxalt._studies.cell import Cell
 from jaxalt._studies.setup import Task
 

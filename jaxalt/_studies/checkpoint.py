@@ -14,8 +14,8 @@ import numpy as np
 from jaxalt._display.tables import json_text
 from jaxalt._display.writing import FilePath, require_room
 from jaxalt._errors import InputError, warn
-from jaxalt._formats import storage
 from jaxalt._numerics.precision import Array
+from jaxalt._storage import formats
 from jaxalt._studies.cell import Arrays, Cell
 from jaxalt._studies.identity import TRACER
 
@@ -65,11 +65,11 @@ class Checkpoint:
             # Of studies that start together one writes this, and all then compare with it.
             with contextlib.suppress(FileExistsError):
                 named = {"study": uuid.uuid4().hex, **content}
-                storage.write(manifest, "checkpoint", named, only_new=True)
+                formats.write(manifest, "checkpoint", named, only_new=True)
         for _ in range(50):
             if not manifest.stat().st_size:
                 time.sleep(0.02)
-        with storage.reading(manifest, "checkpoint") as (_, stored, _):
+        with formats.reading(manifest, "checkpoint") as (_, stored, _):
             self._compare(stored, content)
             self._study = stored.get("study")
 
@@ -100,7 +100,7 @@ class Checkpoint:
             if match and (first := int(match[1])) < total:
                 stored.append((first, last := min(int(match[2]), total)))
                 try:
-                    with storage.reading(path, "checkpoint") as (_, header, block):
+                    with formats.reading(path, "checkpoint") as (_, header, block):
                         if header.get("study") != self._study:
                             raise InputError(f"{path} is a block of a different study.")
                         for name, array in arrays.items():
@@ -119,7 +119,7 @@ class Checkpoint:
         """Keep a block. If that fails the study goes on, since its results are in memory too."""
         path = self._folder / f"cell{index}_{first}_{last}.npz"
         try:
-            storage.write(path, "checkpoint", {"study": self._study}, block)
+            formats.write(path, "checkpoint", {"study": self._study}, block)
         except (OSError, InputError) as error:
             if not self._warned:
                 warn(

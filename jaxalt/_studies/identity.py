@@ -3,10 +3,10 @@
 import jax
 
 from jaxalt._engine.sources import Simulated, UserSimulated
+from jaxalt._families.built_in import BuiltIn
 from jaxalt._model.model import Model
 from jaxalt._numerics.formula import Recording
 from jaxalt._numerics.programs import fingerprint
-from jaxalt._parts.families import BuiltIn
 from jaxalt._studies.setup import Task
 
 # Fingerprints can be compared only if this is equal. Raise the number if they are made otherwise.

@@ -12,9 +12,9 @@ from jaxalt._display.tables import Table, show_levels
 from jaxalt._display.writing import FilePath
 from jaxalt._engine.delta import WALD_METHODS
 from jaxalt._errors import InputError, Status, choice, probability
-from jaxalt._formats import storage
 from jaxalt._numerics.links import Link
 from jaxalt._numerics.precision import Array
+from jaxalt._storage import formats
 from jaxalt._studies.cell import Arrays, Cell, blank_arrays
 from jaxalt._studies.statistics import CAUSES, mean_covariance, percent, summarise
 
@@ -116,7 +116,7 @@ class Study(Report):
         arrays = {
             f"{i}_{k}": v for i, cell in enumerate(self._cells) for k, v in cell.arrays.items()
         }
-        storage.write(path, "study", {"title": self._title, "cells": cells}, arrays)
+        formats.write(path, "study", {"title": self._title, "cells": cells}, arrays)
 
     def _table(self, *, levels: Sequence[float] = _LEVELS, method: str = "wald") -> Table:
         levels = [probability("A level", level) for level in np.ravel(levels)]

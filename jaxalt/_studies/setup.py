@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from jaxalt._engine.blocks import Job
 from jaxalt._engine.delta import delta, delta_once
 from jaxalt._engine.sources import capacity_for, simulated
 from jaxalt._errors import InputError, Status, expect, unknown, whole
+from jaxalt._estimators.maximum_likelihood import Job
 from jaxalt._model.custom import CustomModel
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Objective
-from jaxalt._model.queries import Query, scalar_query
-from jaxalt._model.targets import FailureProbability, LifeTarget, Reliability, Scale, Target
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.precision import Array, scalar, settings
-from jaxalt._parts.numbers import is_sequence
-from jaxalt._parts.plan import require_plan
+from jaxalt._plans.numbers import is_sequence
+from jaxalt._plans.plan import require_plan
 from jaxalt._studies.cell import Arrays
+from jaxalt._targets.queries import Query, scalar_query
+from jaxalt._targets.targets import FailureProbability, LifeTarget, Reliability, Scale, Target
 
 # A smaller sample shares a larger one's compiled code while that wastes less than this factor.
 _MOST_PADDING = 6

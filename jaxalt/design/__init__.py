@@ -4,7 +4,7 @@ from jaxalt.design._compromise import compromise
 from jaxalt.design._criteria import GAV, Trace, Variance, WeightedSum
 from jaxalt.design._demonstration import demonstration
 from jaxalt.design._evaluation import evaluate, information, sample_size
-from jaxalt.design._optimizing import assess, optimize
+from jaxalt.design._optimize import assess, optimize
 from jaxalt.design._planning import planning_values
 from jaxalt.design._result import Design
 from jaxalt.design._sensitivity import sensitivity

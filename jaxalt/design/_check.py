@@ -10,10 +10,10 @@ from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
 from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.plan import Plan
+from jaxalt._plans.plan import Plan
 from jaxalt._studies.result import Study
-from jaxalt._studies.running import study
 from jaxalt._studies.statistics import sample_variance
+from jaxalt._studies.study import study
 from jaxalt.design._criteria import Variance, quantities
 
 

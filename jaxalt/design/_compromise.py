@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from jaxalt._errors import InputError, probability
-from jaxalt._parts.numbers import Free, Midway, level_table
-from jaxalt._parts.profiles import Groups
+from jaxalt._plans.numbers import Free, Midway, level_table
+from jaxalt._plans.profiles import Groups
 
 
 def compromise(levels: Mapping[str, Any], *, middle_share: float | None = None) -> Groups:

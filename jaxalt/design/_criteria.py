@@ -10,14 +10,14 @@ import numpy as np
 from jaxalt._engine.delta import linked_gradient
 from jaxalt._errors import InputError, expect
 from jaxalt._fitting.limits import in_hours
-from jaxalt._model.labels import label_of
 from jaxalt._model.model import Model
-from jaxalt._model.queries import Query, scalar_query
-from jaxalt._model.targets import Target
 from jaxalt._numerics.linalg import MOST_INFLATION, factor
 from jaxalt._numerics.precision import Array, floats
-from jaxalt._parts.numbers import assign, pytree
+from jaxalt._numerics.trees import assign, pytree
 from jaxalt._studies.setup import first_set
+from jaxalt._targets.labels import label_of
+from jaxalt._targets.queries import Query, scalar_query
+from jaxalt._targets.targets import Target
 
 
 class Criterion:

@@ -10,13 +10,13 @@ from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Chance, Table, show
 from jaxalt._engine.delta import delta_once
 from jaxalt._errors import InputError, probability, whole
-from jaxalt._fitting.survivors import require_only_scale
-from jaxalt._model.labels import title_of
+from jaxalt._fitting.zero_failures import require_only_scale
 from jaxalt._model.model import Model
-from jaxalt._model.queries import scalar_query
-from jaxalt._model.targets import FailureProbability, Quantile, Reliability, Target
 from jaxalt._model.wording import model_title
 from jaxalt._numerics.precision import float64, scalar
+from jaxalt._targets.labels import title_of
+from jaxalt._targets.queries import scalar_query
+from jaxalt._targets.targets import FailureProbability, Quantile, Reliability, Target
 from jaxalt.design._planning import planning_values
 
 

@@ -16,15 +16,15 @@ from jaxalt._errors import InputError, probability, warn
 from jaxalt._model import domain, doubts
 from jaxalt._model.model import Model, require_life_model
 from jaxalt._model.objective import Params, require_model
-from jaxalt._model.queries import scalar_query
-from jaxalt._model.targets import Target
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import Link
 from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
 from jaxalt._numerics.primitives import forward_only
-from jaxalt._parts.plan import Plan, require_plan
-from jaxalt._parts.profiles import Cycle
-from jaxalt._parts.stops import limits_of
+from jaxalt._plans.plan import Plan, require_plan
+from jaxalt._plans.profiles import Cycle
+from jaxalt._plans.stops.stopping import limits_of
+from jaxalt._targets.queries import scalar_query
+from jaxalt._targets.targets import Target
 from jaxalt.design._criteria import Criterion, Goal, Variance, for_pilot, goal_of
 from jaxalt.design._fitness import levels_in
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.numbers import apportion
-from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import Ramp
+from jaxalt._plans.numbers import apportion
+from jaxalt._plans.plan import Plan
+from jaxalt._plans.profiles import Ramp
 from jaxalt.design._space import Space
 
 # A standard error this large, on a log scale, is no knowledge at all.

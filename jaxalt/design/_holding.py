@@ -7,11 +7,11 @@ import numpy as np
 
 from jaxalt._engine.delta import delta_once
 from jaxalt._errors import InputError
-from jaxalt._model.labels import label_of
 from jaxalt._model.model import Model
-from jaxalt._model.queries import scalar_query
-from jaxalt._model.targets import LifeTarget, Scale
 from jaxalt._numerics.precision import Array
+from jaxalt._targets.labels import label_of
+from jaxalt._targets.queries import scalar_query
+from jaxalt._targets.targets import LifeTarget, Scale
 
 
 def holding(model: Model, hold: LifeTarget | Mapping[str, Any], thetas: Array) -> Array:

@@ -7,13 +7,13 @@ import numpy as np
 from jaxalt._display.tables import show_levels
 from jaxalt._engine.delta import linked_gradient
 from jaxalt._errors import InputError, expect, unknown
-from jaxalt._model.labels import label_of
 from jaxalt._model.model import Model, require_life_model
-from jaxalt._model.queries import Query, scalar_query
-from jaxalt._model.targets import Chance, Quantile, Target
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.links import FAILURE
 from jaxalt._numerics.precision import Array, float64, scalar
+from jaxalt._targets.labels import label_of
+from jaxalt._targets.queries import Query, scalar_query
+from jaxalt._targets.targets import Chance, Quantile, Target
 
 _gradient = kernel(static=1)(linked_gradient)
 

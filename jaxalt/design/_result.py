@@ -11,14 +11,14 @@ from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Chance, Table, show, show_levels
 from jaxalt._engine.delta import Linked, critical_value
 from jaxalt._errors import InputError, choice, probability
-from jaxalt._formats.description import describe
-from jaxalt._model.labels import title_of
 from jaxalt._model.wording import model_title, parameter_title
 from jaxalt._numerics.compiling import take
 from jaxalt._numerics.precision import Array, float64
-from jaxalt._parts.numbers import nearest_whole
-from jaxalt._parts.plan import Plan, require_plan
-from jaxalt._parts.stops import Later, Progressive, limits_of
+from jaxalt._plans.numbers import nearest_whole
+from jaxalt._plans.plan import Plan, require_plan
+from jaxalt._plans.stops.stopping import Later, Progressive, limits_of
+from jaxalt._storage.description import describe
+from jaxalt._targets.labels import title_of
 from jaxalt.design._check import Check, check
 from jaxalt.design._criteria import Criterion, Variance, quantities
 from jaxalt.design._evaluation import checked_model, doubts_about, target_doubts, value_of

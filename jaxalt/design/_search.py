@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._engine.lbfgs import minimise
-from jaxalt._engine.scheduling import in_threads
 from jaxalt._model.model import Model
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
 from jaxalt._numerics.devices import on_cpu
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.profiles import change_times
+from jaxalt._plans.profiles import change_times
+from jaxalt._scheduling import in_threads
 from jaxalt.design._criteria import Goal
 from jaxalt.design._evaluation import Verdict, verdict_of
 from jaxalt.design._space import Space

@@ -13,15 +13,15 @@ from jaxalt._display.tables import Table, show_levels
 from jaxalt._errors import InputError, warn
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Params
-from jaxalt._model.targets import LifeTarget
 from jaxalt._numerics.precision import float64
-from jaxalt._parts.numbers import is_sequence
-from jaxalt._parts.plan import Plan
+from jaxalt._plans.numbers import is_sequence
+from jaxalt._plans.plan import Plan
+from jaxalt._targets.targets import LifeTarget
 from jaxalt.design._criteria import Criterion, for_pilot
 from jaxalt.design._evaluation import vector
 from jaxalt.design._fitness import features_in_reach
 from jaxalt.design._holding import holding, swing
-from jaxalt.design._optimizing import design_of, require_free, search_of
+from jaxalt.design._optimize import design_of, require_free, search_of
 from jaxalt.design._result import Design
 
 _MOST_ROWS = 20_000

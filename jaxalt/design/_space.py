@@ -13,17 +13,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._accelerations.effect import AccelerationFactor, Law
 from jaxalt._errors import InputError
-from jaxalt._formats.description import build, describe
 from jaxalt._model.model import Model
 from jaxalt._numerics.precision import Array
 from jaxalt._numerics.roots import increasing_root
 from jaxalt._numerics.special import expm1, log1p
-from jaxalt._parts.acceleration import AccelerationFactor, Law
-from jaxalt._parts.numbers import Free, Midway, pytree, span
-from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import FailureSteps, Groups, Ramp, change_times, constant, schedule_of
-from jaxalt._parts.stops import Later, limits_of
+from jaxalt._numerics.trees import pytree
+from jaxalt._plans.numbers import Free, Midway, span
+from jaxalt._plans.plan import Plan
+from jaxalt._plans.profiles import FailureSteps, Groups, Ramp, change_times, constant, schedule_of
+from jaxalt._plans.stops.stopping import Later, limits_of
+from jaxalt._storage.description import build, describe
 
 Between = Callable[[Array, Array, Array], Array]
 

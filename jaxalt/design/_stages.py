@@ -13,10 +13,10 @@ from jaxalt._engine.sources import Simulated, simulated
 from jaxalt._model.model import Model
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.numbers import nearest_whole
-from jaxalt._parts.plan import Plan
-from jaxalt._parts.profiles import FailureSteps, Ramp, change_times
-from jaxalt._parts.stops import limits_of
+from jaxalt._plans.numbers import nearest_whole
+from jaxalt._plans.plan import Plan
+from jaxalt._plans.profiles import FailureSteps, Ramp, change_times
+from jaxalt._plans.stops.stopping import limits_of
 
 _RUNS = 20_000
 

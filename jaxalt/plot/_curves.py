@@ -10,8 +10,8 @@ from jaxalt._errors import expect
 from jaxalt._fitting.residuals import ages
 from jaxalt._fitting.result import Fit
 from jaxalt._model.model import require_life_model
-from jaxalt._model.targets import Quantile, Reliability
 from jaxalt._numerics.precision import float64, scalar
+from jaxalt._targets.targets import Quantile, Reliability
 from jaxalt.plot._axes import axes, finish, log_axis, time_label
 from jaxalt.plot._series import by_level, positions, whole
 

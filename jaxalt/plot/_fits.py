@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt._accelerations.effect import AccelerationFactor
+from jaxalt._data.units import unit_in
 from jaxalt._display.tables import show, show_levels
 from jaxalt._engine.delta import critical_value, delta_once
 from jaxalt._errors import InputError, choice, expect, probability
 from jaxalt._fitting.levels import levels_of
 from jaxalt._fitting.residuals import ages, time_scale
 from jaxalt._fitting.result import Fit
-from jaxalt._model.labels import label_of, title_of
 from jaxalt._model.model import Model, require_life_model
-from jaxalt._model.queries import scalar_query
-from jaxalt._model.targets import Quantile, Target
 from jaxalt._model.wording import family_title
 from jaxalt._numerics.links import FAILURE, POSITIVE
 from jaxalt._numerics.precision import Array, float64
-from jaxalt._parts.acceleration import AccelerationFactor
-from jaxalt._parts.units import unit_in
+from jaxalt._targets.labels import label_of, title_of
+from jaxalt._targets.queries import scalar_query
+from jaxalt._targets.targets import Quantile, Target
 from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening, time_label
 from jaxalt.plot._series import estimates_key
 

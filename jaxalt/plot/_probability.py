@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._display.tables import show_levels
 from jaxalt._errors import InputError, expect
 from jaxalt._fitting.residuals import ages, standard_times, time_scale
 from jaxalt._fitting.result import Fit
 from jaxalt._model.model import require_life_model
-from jaxalt._model.targets import Quantile
 from jaxalt._model.wording import family_title
 from jaxalt._numerics.precision import Array, float64
-from jaxalt._parts.data import Data
+from jaxalt._targets.targets import Quantile
 from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening, time_label
 from jaxalt.plot._series import Series, by_level, estimates_key, positions, whole
 

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxalt._data.data import Data
 from jaxalt._display.tables import show, show_levels
 from jaxalt._fitting.levels import levels_of
 from jaxalt._fitting.nonparametric import product_limit
 from jaxalt._fitting.result import Fit
 from jaxalt._model.wording import parameter_title
 from jaxalt._numerics.precision import Array
-from jaxalt._parts.data import Data
 from jaxalt.plot._axes import literal
 
 _MARKERS = "os^Dvp<>hP"

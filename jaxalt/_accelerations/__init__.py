@@ -1,0 +1,1 @@
+"""The ways in which stress acts, one to a file."""

@@ -1,0 +1,1 @@
+"""Observed data, and what is known of where they came from."""

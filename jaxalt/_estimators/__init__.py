@@ -1,0 +1,1 @@
+"""Estimators for batches of samples, one to a file."""

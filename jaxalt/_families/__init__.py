@@ -1,0 +1,1 @@
+"""Lifetime families, built in or given as one function."""

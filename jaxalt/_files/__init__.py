@@ -1,1 +1,0 @@
-"""Reading data files, spec files and saved results."""

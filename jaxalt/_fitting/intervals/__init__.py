@@ -1,0 +1,1 @@
+"""Methods for the confidence limits of one fit, one to a file."""

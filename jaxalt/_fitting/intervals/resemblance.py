@@ -1,0 +1,134 @@
+"""Checks that a bootstrap's samples are like the data that they stand for."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxalt._data.data import Data
+from jaxalt._errors import InputError
+from jaxalt._model.model import Model
+from jaxalt._model.objective import Objective
+from jaxalt._numerics.precision import Array
+from jaxalt._plans.numbers import nearest_whole
+from jaxalt._plans.plan import Plan
+from jaxalt._plans.profiles import FailureSteps, Ramp, change_times
+from jaxalt._plans.stops.stopping import Progressive, limits_of
+
+_REMEDY = "so rows cannot be resampled. Give the model `simulate=`, and pass plan=."
+
+
+def _stranger(seen: Array, planned: Any) -> float | None:
+    """The first value seen that is not among those planned, to three digits."""
+    seen = np.unique(seen)
+    known = np.isclose(seen[:, None], np.ravel(planned), rtol=1e-3, atol=1e-9).any(axis=1)
+    return None if known.all() else float(seen[~known][0])
+
+
+def _stress_difference(model: Model, data: Data, plan: Plan) -> str | None:
+    if any(isinstance(profile, Ramp) for profile in plan._profiles):
+        return None
+    for name in model._acceleration.stresses:
+        planned = [x for profile in plan._profiles for x in profile.levels[name]]
+        if (level := _stranger(data._schedule((name,)).levels[name], planned)) is not None:
+            return f"{name} = {level:g}, which the plan lacks"
+    if not any(isinstance(profile, FailureSteps) for profile in plan._profiles):
+        seen, planned = ([t for p in x._profiles for t in change_times(p)] for x in (data, plan))
+        if (change := _stranger(np.array(seen), planned)) is not None:
+            return f"a change of stress at {change:g}, which the plan lacks"
+    return None
+
+
+def _stop_difference(data: Data, plan: Plan) -> str | None:
+    limits, present = [limits_of(rule) for rule in plan._rules], data.count > 0
+    if data._has_intervals != bool(plan.inspections) and data.failures:
+        return f"{'intervals' if data._has_intervals else 'exact times'}, unlike the plan"
+    times = np.where(data.status == 1, data.upper, data.lower)[present]
+    if times.max() > 1.001 * max(limit.latest for limit in limits):
+        return f"a time of {times.max():g}, after the plan's stop"
+    if not any(limit.failures for limit in limits):
+        stops = [*(limit.latest for limit in limits), *(plan.inspections or ())[-1:]]
+        time = _stranger(data.lower[present & (data.status == 0)], stops)
+        return None if time is None else f"survivors at {time:g}, where the plan has no stop"
+    if all(x.failures and x.latest == math.inf and not x.earliest for x in limits):
+        sizes = [plan.n] if plan._pooled else plan.units
+        counted = sum(
+            len(rule.removals)
+            if isinstance(rule, Progressive)
+            else nearest_whole(x.failures._share(n) * n)
+            for rule, x, n in zip(plan._rules, limits, sizes, strict=False)
+            if x.failures and n
+        )
+        if counted != data.failures:
+            return f"{data.failures} failures, where the plan stops at {counted}"
+    return None
+
+
+def plan_doubt(model: Model, data: Data, plan: Plan) -> str | None:
+    """A warning, if the data cannot have come from the plan."""
+    if data.entry is not None and np.any(data.entry > 0):
+        raise InputError("A plan cannot simulate late entry. Leave it out, to resample the units.")
+    difference = _stress_difference(model, data, plan) or _stop_difference(data, plan)
+    return difference and (
+        f"The data have {difference}, so the bootstrap simulates another test than the one run."
+    )
+
+
+def rows_doubt(model: Objective, theta: Array, sample: Any) -> str | None:
+    """Refuse to resample rows that are not interchangeable, and warn if they may not be paired."""
+    leaves, structure = jax.tree.flatten(sample)
+    if len(sizes := {len(leaf) for leaf in leaves if leaf.ndim}) != 1:
+        raise InputError(
+            "To resample a CustomModel's data, its arrays must all have one row per unit. "
+            "Otherwise give the model `simulate=`, and pass plan=."
+        )
+    params, random = model._named(theta.tolist()), np.random.default_rng(0)
+    size, own = sizes.pop(), model.log_likelihood(params, sample)
+
+    def at(leaves: list[Array]) -> float:
+        return model.log_likelihood(params, jax.tree.unflatten(structure, leaves))
+
+    def same(value: float) -> bool:
+        return math.isclose(value, own, rel_tol=1e-9, abs_tol=1e-7)
+
+    def survives(orders: list[Array]) -> bool:
+        return same(
+            at([x[order] if x.ndim else x for x, order in zip(leaves, orders, strict=True)])
+        )
+
+    if not all(
+        survives([x] * len(leaves)) for x in (np.roll(np.arange(size), 1), random.permutation(size))
+    ):
+        raise InputError(f"The log-likelihood depends on the order of the rows, {_REMEDY}")
+    half, odd = size // 2, np.arange(size - size % 2, size)
+    doubled = [np.r_[part, part, odd] for part in np.split(np.arange(2 * half), 2)]
+    if not same(sum(at([x[rows] if x.ndim else x for x in leaves]) for rows in doubled) / 2):
+        raise InputError(f"The log-likelihood is not a sum over rows, {_REMEDY}")
+    for place, leaf in enumerate(leaves):
+        whole = leaf.ndim == 1 and leaf.dtype != bool and np.all(leaf % 1 == 0) and leaf.max() > 1
+        if (
+            whole
+            and len(leaves) > 1
+            and same(at([*leaves[:place], 2 * leaf, *leaves[place + 1 :]]) / 2)
+        ):
+            raise InputError(f"The rows are counts of units and not units, {_REMEDY}")
+    twice = jax.tree.unflatten(structure, [np.concatenate([x, x]) if x.ndim else x for x in leaves])
+    links = model._links
+    moved = {k: float(link.natural(link.linked(params[k]) + 0.05)) for k, link in links.items()}
+    rests = [
+        2 * model.log_likelihood(x, sample) - model.log_likelihood(x, twice)
+        for x in (params, moved)
+    ]
+    if abs(rests[0] - rests[1]) > 1e-7 * (1 + abs(own)):
+        return (
+            "Part of the log-likelihood belongs to no row, as a count of survivors does, and is "
+            "not resampled. The limits are wrong unless every unit has a row. Try plan=."
+        )
+    varied = sum(leaf.ndim > 0 and len(np.unique(leaf)) > 2 for leaf in leaves)
+    if varied > 1 and survives([random.permutation(size) for _ in leaves]):
+        return (
+            "Row i of every array is resampled as one unit, yet the log-likelihood does not pair "
+            "them. If they are separate samples, the limits are wrong: pass plan= to simulate."
+        )
+    return None

@@ -1,0 +1,83 @@
+"""Making a report from Python."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jaxalt._display.report import deliver
+from jaxalt._display.writing import FilePath, require_writable
+from jaxalt._errors import InputError, expect
+from jaxalt._fitting.result import Fit
+from jaxalt._model.model import require_life_model
+from jaxalt._numerics.precision import float64
+from jaxalt._pages.designs import design_page
+from jaxalt._pages.fits import data_rows, fit_page
+from jaxalt._pages.page import Page
+from jaxalt._targets.targets import Quantile, Target
+from jaxalt.design._result import Design
+
+
+def close(page: Page, command: Sequence[str]) -> None:
+    page.heading("How this was made")
+    page.verbatim(command)
+
+
+def _of_design(design: Design, title: str | None) -> Page:
+    page, model = design_page(design, title), design._search.model
+    sets = [dict(zip(model.parameters, theta.tolist(), strict=True)) for theta in design._thetas]
+    close(
+        page,
+        [
+            f"model = {model!r}",
+            f"params = {sets[0] if len(sets) == 1 else sets}",
+            f"plan = {design.plan!r}",
+            f"criterion = {design.criterion!r}",
+        ],
+    )
+    return page
+
+
+@float64
+def report(
+    result: Fit | Design,
+    path: FilePath | None = None,
+    *,
+    at: Any = None,
+    targets: Sequence[Target] | None = None,
+    title: str | None = None,
+    **options: Any,
+) -> str:
+    """One self-contained HTML page on a fit or a design, also written to `path` if one is given.
+
+    Args:
+        result: What `ja.fit`, `design.optimize` or `design.assess` returned.
+        path: The file to write.
+        at: For a fit, use conditions.
+        targets: For a fit, what to estimate. The default is B1, B10 and the median at use.
+        title: The page's title.
+        options: For a fit, those of `Fit.estimate`.
+    """
+    expect("result", result, (Fit, Design), "a Fit or a Design")
+    expect("targets", targets, (list, tuple, type(None)), "a list of targets")
+    expect("title", title, (str, type(None)), "text")
+    if path is not None:
+        require_writable(path)
+    if isinstance(result, Design):
+        if options or at is not None or targets is not None:
+            raise InputError("The report of a design takes only a path and a title.")
+        return deliver(_of_design(result, title).html(), path)
+    model, data = require_life_model("A report", result.model), result._data
+    given = {"at": at, "targets": targets, **options}
+    if targets is None:
+        targets = [Quantile([0.01, 0.1, 0.5], at)] if at or not model.acceleration else []
+    estimates = [result.estimate(target, **options) for target in (*result.params, *targets)]
+    page, account = fit_page(result, estimates, at, title), data._origin.account
+    arguments = "".join(f", {name}={x!r}" for name, x in given.items() if x is not None)
+    close(
+        page,
+        [
+            f"fit = ja.fit({model!r}, {account.call if account else 'data'})",
+            f"ja.report(fit{arguments})",
+        ],
+    )
+    data_rows(page, model, data)
+    return deliver(page.html(), path)

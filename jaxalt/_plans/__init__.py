@@ -1,0 +1,1 @@
+"""Test plans: stress profiles, groups and stop rules."""

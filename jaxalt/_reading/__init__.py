@@ -1,0 +1,1 @@
+"""Reading life-test data from text files, workbooks and data frames."""

@@ -1,0 +1,185 @@
+"""Signs in unused columns and notes that the rows lack units, or an end of their lives."""
+
+import re
+
+import numpy as np
+
+from jaxalt._data.account import options
+from jaxalt._data.units import LIFE_UNITS
+from jaxalt._errors import warn
+from jaxalt._numerics.precision import Array
+from jaxalt._reading import grouping
+from jaxalt._reading.cells import Cells
+from jaxalt._reading.layouts import Rows
+from jaxalt._reading.others import looks_like_row_numbers, name_of
+from jaxalt._reading.roles import Roles
+
+_THINGS = r"units|samples|specimens|devices|parts|pieces|pcs|duts|items"
+_SIZE = re.compile(
+    rf"(?<![\w.])(\d+) ?(?:{_THINGS}|tested|on test)\b"
+    rf"|\b(?:n|ss|sample size|qty|quantity|tested|on test|{_THINGS})"
+    r"(?: ?[=:] ?| of | )(\d+)\b(?! ?h)",
+    re.I,
+)
+_INEXACT = r"<|\u2264|left|interval|before|between|[li]c?$"
+_PAUSED = r"down ?time|paus|idle|outage|interrupt|off[ -]?(time|test)|time off"
+_SURVIVORS = re.compile(r"\b[1-9]\d* (\w+ ){0,3}(surviv|suspend|censor|still run)", re.I)
+
+
+def _units(rows: Rows) -> Array:
+    return np.ones(len(rows.origin)) if rows.units is None else rows.units
+
+
+def _exceeds_its_rows(cells: Cells, roles: Roles, rows: Rows, values: Array) -> bool:
+    """Whether values repeat as the sizes of groups do, and one is more than its group holds."""
+    like = grouping.like_units(cells, roles, grouping.other_labels(cells, roles), values)
+    own = np.nan_to_num(values)[rows.origin]
+    group = grouping.joined(like[rows.origin], own)
+    repeats = 2 * (group.max() + 1) <= len(own) or np.isnan(values).any()
+    return bool(repeats and np.any(own > np.bincount(group, _units(rows))[group]))
+
+
+def _is_size(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
+    kinds, failed = roles.meanings[column], bool(np.all(rows.upper < np.inf))
+    if "tested" in roles or kinds - {"tested", "count"} or (values := cells.whole(column)) is None:
+        return False
+    if "tested" in kinds:
+        return _exceeds_its_rows(cells, roles, rows, values) or (failed and np.nanmax(values) > 1)
+    plain = not cells.units[column] and np.nanmax(values) <= 1000
+    return plain and failed and _exceeds_its_rows(cells, roles, rows, values)
+
+
+def _counts_survivors(cells: Cells, roles: Roles, column: int) -> bool:
+    if "failures" in roles or roles.readouts or not roles.meanings[column] & {"removed", "passed"}:
+        return False
+    return (values := cells.whole(column)) is not None and np.nanmax(values) > 1
+
+
+def _is_later_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
+    """Whether a column of times runs past rows that have no survivors of their own."""
+    if "time" not in roles.meanings[column] or not (
+        cells.sample(column) and cells.is_numeric(column)
+    ):
+        return False
+    if "tested" not in roles and np.any(rows.upper == np.inf):
+        return False
+    values, last = cells.reals(column), np.where(rows.upper < np.inf, rows.upper, rows.lower)
+    if values is None or len(np.unique(values[~np.isnan(values)])) > len(values) / 2:
+        return False
+    return bool(np.nanmax(values) > np.nanmax(last) and not np.any(values[rows.origin] < last))
+
+
+def _is_earlier_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
+    """Whether a column of times lies shortly before those of exact failures, or of survivors."""
+    other = roles.meanings[column] & {"label", "serial", "count", "tested", "share"}
+    if other or roles.tallied or roles.has("lower", "start"):
+        return False
+    if (values := cells.reals(column)) is None:
+        return False
+    # Without a heading that says so, a few values are levels and not times.
+    timed = "time" in roles.meanings[column] or cells.units[column] in LIFE_UNITS
+    few = len(np.unique(values)) < max(6, len(values) / 2)
+    if not timed and (few or looks_like_row_numbers(values)):
+        return False
+    last = np.where(rows.upper < np.inf, rows.upper, rows.lower)
+    ratios = (values[rows.origin] / np.maximum(last, 1e-300))[values[rows.origin] > 0]
+    return bool(len(ratios) and ratios.max() <= 1 and ratios.min() < 1 and ratios.mean() > 0.2)
+
+
+def _qualifies(cells: Cells, rows: Rows, column: int) -> bool:
+    """Whether a column calls failures that are read as exact left-censored, or in an interval."""
+    if not (codes := {code for code in cells.codes(column) if re.match(_INEXACT, code)}):
+        return False
+    marked = np.isin(cells.words(column), list(codes))[rows.origin]
+    return bool(np.any(marked & (rows.lower == rows.upper)) and np.all(rows.upper[marked] < np.inf))
+
+
+def _rival_dates(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
+    """Dates that could hold the lives, beside a time that looks planned or beside two others."""
+    dated, failures = roles.dated(), rows.upper[rows.lower == rows.upper]
+    if "start" in roles:
+        last = (k for k in dated if re.search("last|prev|prior", name_of(cells, k), re.I))
+        advice = "hold the last inspections. If so, give them and the ends as times on test"
+        return {name_of(cells, k): advice for k in last}
+    if len(dated) > 1 and 0 < 2 * len(np.unique(failures)) <= len(failures):
+        advice = "end each life, since the times look planned. If so, name `start` and `end`"
+        return {name_of(cells, dated[1]): advice}
+    return {}
+
+
+def questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
+    """What to ask of each column that could be the number on test, or an end of the test."""
+    doubts = _rival_dates(cells, roles, rows) | {
+        name_of(
+            cells, k
+        ): f"say how rows were censored. If so, pass {options(status=name_of(cells, k))}"
+        ", with Failed, Right, Left or Interval in each cell"
+        for k in roles.spare
+        if _qualifies(cells, rows, k)
+    }
+    doubts |= {
+        name_of(cells, k): "be time off test. If so, subtract it from each life"
+        for k in roles.spare
+        if re.search(_PAUSED, name_of(cells, k), re.I) and np.any(cells.reals(k))
+    }
+    found = {
+        name: f"The column {name!r} is not used, but could {doubt}. "
+        f"If not, pass {options(unused=name)}."
+        for name, doubt in doubts.items()
+    }
+    for column in roles.spare:
+        name = name_of(cells, column)
+        if _is_earlier_end(cells, roles, rows, column):
+            found[name] = (
+                f"The column {name!r} is not used, but holds times before the rows' own. If units "
+                f"were last seen working then, pass {options(lower=name)}. If they were "
+                f"first observed then, pass {options(entry=name)}. If they started then, "
+                "subtract it. If some left the test then, put that in the time column. "
+                f"Otherwise pass {options(unused=name)}."
+            )
+        if _is_size(cells, roles, rows, column):
+            doubt = "the number of units on test, which is more than the rows hold"
+        elif _counts_survivors(cells, roles, column):
+            doubt = "a count of survivors that have no row"
+        elif _is_later_end(cells, roles, rows, column):
+            doubt = "the length of the test, which goes on after the last row"
+        else:
+            continue
+        remedy = "with 0 failures" if "tested" in roles else "with a count of the survivors"
+        found[name] = (
+            f"The column {name!r} is not used, but could be {doubt}. If so, add a row for when "
+            f"they were last seen, {remedy}. Then, or if not, pass {options(unused=name)}."
+        )
+    return found
+
+
+def heed_notes(cells: Cells, roles: Roles, rows: Rows) -> None:
+    """Warn if a title or note speaks of more units than were read, and remark if none survived."""
+    if np.all(rows.upper < np.inf) and "status" not in roles.denied:
+        cells.remarks.append("Every unit failed. If others survived, the fit needs rows for them.")
+    for note in (remark for remark in cells.sheet.remarks if remark.startswith("Not data")):
+        sizes = [int(a or b) for a, b in _SIZE.findall(note)]
+        survivors = _SURVIVORS.search(note) and (
+            "under" in note[:20] or np.all(rows.upper < np.inf)
+        )
+        partial = re.search(r"failures only|only (the )?fail", note, re.I) or (
+            sizes and re.search(r"\b(per|each)\b", note, re.I)
+        )
+        if (
+            survivors
+            or (partial and np.all(rows.upper < np.inf))
+            or max(sizes, default=0) > np.nansum(_units(rows))
+        ):
+            warn(f"A note speaks of units that may have no row. {note}")
+
+
+def heed_pieces(cells: Cells, rows: Rows, entries: Array) -> None:
+    """Warn if rows enter just as others leave, as the pieces of one unit's history do."""
+    late, left = entries[entries > 0], rows.lower[rows.upper == np.inf]
+    if len(late) > 1 and np.isin(late, left).all():
+        cells.remarks.append(
+            "Rows enter just as others leave, and each counts as a unit that was always at its "
+            "stress. If stress changed, that is the tampered hazard model. To carry exposure "
+            "forward, give a row for each unit, and the steps."
+        )
+        warn(cells.remarks[-1])

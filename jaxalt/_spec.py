@@ -1,0 +1,99 @@
+"""TOML spec files, which hold the arguments of `study` and `design.optimize`."""
+
+import dataclasses
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxalt import design
+from jaxalt._errors import InputError, choice, expect
+from jaxalt._families.family import Family
+from jaxalt._model.model import Model
+from jaxalt._plans.plan import Plan
+from jaxalt._reading.texts import decode
+from jaxalt._storage import formats
+from jaxalt._storage.description import KINDS, build, build_model, call
+
+_SECTIONS = ("version", "model", "params", "plan", "study", "design")
+_KEYS = {
+    "study": ("replicates", "seed", "n", "targets", "fit_model", "truth", "multistart"),
+    "design": ("criterion", "min_failures", "over", "weights", "relative", "sensitivity", "hold"),
+}
+_DESIGN_KINDS = ("Variance", "GAV", "Trace", "WeightedSum", "compromise")
+_KINDS = {**KINDS, **{name: getattr(design, name) for name in _DESIGN_KINDS}}
+
+
+@dataclasses.dataclass(frozen=True)
+class Spec:
+    """What a command runs. `options` are its keyword arguments."""
+
+    model: Model
+    params: Any
+    plan: Plan
+    options: dict[str, Any]
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        return tomllib.loads(decode(raw, None))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _model(table: Any, family: Family | str | None) -> Model:
+    named = table.get("family") if isinstance(table, Mapping) else None
+    if family is None and isinstance(named, str) and ".py:" in named:
+        raise InputError(f"A spec never runs code by itself. To allow it, add --family {named}.")
+    return build_model(table, family)
+
+
+def _solved(model: Model, params: Any) -> Any:
+    """Sets of parameters, with any that a list of `known` points implies filled in."""
+    if isinstance(params, list):
+        return [_solved(model, each) for each in params]
+    if not isinstance(params, Mapping):
+        return params
+    if not isinstance(known := params.get("known"), list):
+        return {name: _solved(model, each) for name, each in params.items()}
+    points = [call("a known point", lambda target, value: (target, value), build(x)) for x in known]
+    return design.planning_values(model, points, {k: x for k, x in params.items() if k != "known"})
+
+
+def read_spec(path: Path, command: str, family: Family | str | None = None) -> Spec:
+    """The spec for `study` or `design`.
+
+    `family` stands in wherever the spec names it, or failing that for the model's own.
+    """
+    content = _parse(path)
+    version = content.get("version", 1)
+    formats.check_version("spec", int(version) if str(version).isdecimal() else version, path)
+    for key in content:
+        choice("section of the spec", key, _SECTIONS)
+    for section, keys in _KEYS.items():
+        expect(f"[{section}]", content.get(section, {}), Mapping, "a table")
+        for key in content.get(section, {}):
+            choice(f"key in [{section}]:", key, (*keys, "params", "plan"))
+    options = dict(content.get(command, {}))
+    # A command's own params replace the shared ones, and its plan's keys replace theirs one by one.
+    params, changes = options.pop("params", content.get("params")), options.pop("plan", {})
+    for name, part in {"model": content.get("model"), "params": params}.items():
+        if part is None:
+            raise InputError(f"The spec lacks [{name}].")
+    for part in (content.get("plan", {}), changes):
+        expect("[plan]", part, Mapping, "a table")
+    plan = call("[plan]", Plan, build({**content.get("plan", {}), **changes}, _KINDS))
+
+    tables = [content["model"], options.pop("fit_model", None)]
+    names = [table.get("family") if isinstance(table, Mapping) else None for table in tables]
+    uses = [
+        isinstance(k, str) and (k == getattr(family, "name", None) or ".py:" in k) for k in names
+    ]
+    model = _model(tables[0], family if uses[0] or not uses[1] else None)
+    options = {key: build(value, _KINDS) for key, value in options.items()}
+    if tables[1] is not None:
+        options["fit_model"] = _model(tables[1], family if uses[1] else None)
+    return Spec(model, _solved(model, params), plan, options)

@@ -1,0 +1,1 @@
+"""The quantities that fits estimate, studies track and designs make precise."""

@@ -1,0 +1,96 @@
+"""Names for targets: short ones that programs rely on, and plain ones for people."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxalt._numerics.precision import traced
+from jaxalt._plans.profiles import Cycle
+from jaxalt._targets.targets import (
+    FailureRate,
+    LifeRatio,
+    LifeTarget,
+    Mean,
+    Quantile,
+    Scale,
+    Target,
+)
+
+_WORDS = {
+    "Reliability": "reliability to {}",
+    "FailureProbability": "chance of failure by {}",
+    "FailureRate": "mean failure rate to {}, in FIT,",
+    "Hazard": "hazard at time {}",
+    "Mean": "mean life",
+    "Scale": "scale",
+}
+
+
+def _show(value: Any, digits: int = 6) -> str:
+    return f"{value:.{digits}g}" if np.ndim(value) == 0 and not traced(value) else "..."
+
+
+def _stress(at: Any) -> str:
+    if isinstance(at, Mapping):
+        return ", ".join(f"{name}={_show(level)}" for name, level in at.items())
+    return "a cycle" if isinstance(at, Cycle) else "a profile"
+
+
+def _conditions(target: LifeTarget) -> str:
+    given = getattr(target, "given", None)
+    text = "" if given is None else f" given age {_show(given)}"
+    if target.at:
+        text += f" {'at' if isinstance(target.at, Mapping) else 'along'} {_stress(target.at)}"
+    return text + (f" versus {_stress(target.versus)}" if isinstance(target, LifeRatio) else "")
+
+
+def label_of(target: Target) -> str:
+    """A short name for exported tables and for keys."""
+    if not isinstance(target, LifeTarget):
+        return target if isinstance(target, str) else getattr(target, "__name__", "function")
+    name = re.sub(r"(?<=.)([A-Z])", r"_\1", type(target).__name__).lower()
+    if not isinstance(target, Scale | Mean | LifeRatio):
+        name += f"({_show(target._argument)})"
+    return name + _conditions(target)
+
+
+def title_of(target: Target) -> str:
+    """A name in words."""
+    if not isinstance(target, LifeTarget):
+        return label_of(target)
+    if isinstance(target, LifeRatio):
+        return f"acceleration factor: life{_conditions(target)}"
+    if isinstance(target, Quantile):
+        name = "median life" if np.all(target.p == 0.5) else f"B{_show(100 * target.p)} life"
+    else:
+        name = _WORDS[type(target).__name__].format(_show(target._argument, 9))
+    if isinstance(target, FailureRate) and target.hours is None:
+        name = name.replace("FIT", "FIT if time is in hours")
+    return (name + _conditions(target)).rstrip(",")
+
+
+def elements(
+    target: LifeTarget, shape: tuple[int, ...]
+) -> list[tuple[LifeTarget, dict[str, float]]]:
+    """Each element of a target with arrays in it, and the numbers that say which it is."""
+
+    def single(value: Any, index: tuple[int, ...]) -> Any:
+        if isinstance(value, Mapping):
+            return {name: single(entry, index) for name, entry in value.items()}
+        return float(np.broadcast_to(value, shape)[index]) if np.ndim(value) else value
+
+    found = []
+    for index in np.ndindex(shape):
+        fields = {name: single(value, index) for name, value in vars(target).items()}
+        numbers = {k: x for k, x in fields.items() if isinstance(x, float)}
+        for field, prefix in (("at", ""), ("versus", "versus ")):
+            if isinstance(levels := fields.get(field), Mapping):
+                numbers |= {prefix + k + " (stress)" * (k in _TAKEN): x for k, x in levels.items()}
+        found.append((dataclasses.replace(target, **fields), numbers))  # type: ignore[type-var]
+    return found
+
+
+_TAKEN = ("quantity", "estimate", "se", "lower", "upper", "p", "t", "given", "hours")
