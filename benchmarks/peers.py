@@ -95,7 +95,11 @@ def run(options: Any) -> list[Any]:
     with tempfile.TemporaryDirectory() as folder:
         _write(path := Path(folder) / "samples.csv", samples)
         seconds, fits = zip(*(timed(lambda d=d: ja.fit(MODEL, d)) for d in samples), strict=True)
-        own = {"version": ja.__version__, "seconds": seconds, "estimates": [f._theta for f in fits]}
+        own = {
+            "version": ja.__version__,
+            "seconds": seconds,
+            "estimates": [list(f.params.values()) for f in fits],
+        }
         rows = {"jaxalt": _row("jaxalt", own, samples, study.loglik)}
         batch = race({"study": lambda: ja.study(MODEL, PARAMS, PLAN, replicates=1000)}, 10)
         rows["jaxalt"]["1,000 refits, s"] = batch["study"]

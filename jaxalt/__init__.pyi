@@ -1,7 +1,7 @@
 from . import design as design
 from . import plot as plot
-from ._accelerations.effect import AccelerationFactor as AccelerationFactor
-from ._accelerations.effect import LifeStress as LifeStress
+from ._accelerations.factor import AccelerationFactor as AccelerationFactor
+from ._accelerations.life_stress import LifeStress as LifeStress
 from ._checks.derivatives import check_derivatives as check_derivatives
 from ._checks.family import check_family as check_family
 from ._data.data import Data as Data
@@ -26,11 +26,11 @@ from ._plans.profiles import FailureSteps as FailureSteps
 from ._plans.profiles import Groups as Groups
 from ._plans.profiles import Ramp as Ramp
 from ._plans.profiles import Steps as Steps
-from ._plans.stops.stopping import AtFailures as AtFailures
-from ._plans.stops.stopping import AtTime as AtTime
-from ._plans.stops.stopping import Earlier as Earlier
-from ._plans.stops.stopping import Later as Later
-from ._plans.stops.stopping import Progressive as Progressive
+from ._plans.stops.at_failures import AtFailures as AtFailures
+from ._plans.stops.at_time import AtTime as AtTime
+from ._plans.stops.hybrid import Earlier as Earlier
+from ._plans.stops.hybrid import Later as Later
+from ._plans.stops.progressive import Progressive as Progressive
 from ._reading.read import read as read
 from ._studies.result import Study as Study
 from ._studies.simulate import simulate as simulate

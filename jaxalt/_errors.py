@@ -6,7 +6,12 @@ import numbers
 import sys
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar, cast
+
+if TYPE_CHECKING:
+    from jaxalt._fitting.result import AnyFit
+
+T = TypeVar("T")
 
 
 class Status(enum.IntEnum):
@@ -33,15 +38,15 @@ class FitError(RuntimeError):
     def __init__(self, message: str, status: Status) -> None:
         super().__init__(message)
         self.status = status
-        self.local: Any = None
+        self.local: AnyFit | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (str(self), self.status), {"local": self.local}
 
 
 def warn(message: str) -> None:
     """Issue a warning that points at the user's own line."""
-    frame, level = sys._getframe(), 1
+    frame, level = sys._getframe(), 1  # noqa: SLF001
     inside = ("jaxalt", "functools", "contextlib")
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
         frame, level = frame.f_back, level + 1
@@ -58,7 +63,7 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     )
 
 
-def choice(kind: str, name: Any, valid: Iterable[str]) -> str:
+def choice(kind: str, name: object, valid: Iterable[str]) -> str:
     """`name`, checked to be one of `valid`."""
     options = list(valid)
     if not isinstance(name, str) or name not in options:
@@ -66,22 +71,33 @@ def choice(kind: str, name: Any, valid: Iterable[str]) -> str:
     return name
 
 
-def whole(what: str, value: Any, minimum: int = 1) -> int:
+def whole(what: str, value: object, minimum: int = 1) -> int:
     """`value` as an int, checked to be a whole number of at least `minimum`."""
     number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not number or value % 1 != 0 or value < minimum:
+    if not number or (whole := cast("float", value)) % 1 != 0 or whole < minimum:
         raise InputError(f"{what} must be a whole number of at least {minimum}; got {value!r}.")
-    return int(value)
+    return int(whole)
 
 
-def probability(what: str, value: Any) -> float:
+def probability(what: str, value: object) -> float:
     """`value` as a float, checked to lie strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{what} must lie strictly between 0 and 1; got {value!r}.")
     return float(value)
 
 
-def expect(what: str, value: Any, kind: type | tuple[type, ...], description: str) -> None:
+def mistyped(what: str, value: object, description: str) -> InputError:
+    """An error for a `value` of the wrong kind."""
+    return InputError(f"{what} must be {description}; got {type(value).__name__}.")
+
+
+def expect(what: str, value: object, kind: type | tuple[type, ...], description: str) -> None:
     """Refuse a `value` that is not of the given kind."""
     if not isinstance(value, kind):
-        raise InputError(f"{what} must be {description}; got {type(value).__name__}.")
+        raise mistyped(what, value, description)
+
+
+def checked(what: str, value: object, kind: type[T], description: str) -> T:
+    """`value`, once it is known to be of the given kind."""
+    expect(what, value, kind, description)
+    return cast("T", value)

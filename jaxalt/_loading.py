@@ -5,13 +5,13 @@ from typing import Any
 from jaxalt._display.writing import FilePath
 from jaxalt._families.family import Family
 from jaxalt._fitting import result as fits
-from jaxalt._model.objective import Objective
+from jaxalt._model.model import AnyModel
 from jaxalt._storage import formats
 from jaxalt._storage.description import restore_model
 from jaxalt._studies import result as studies
 
 
-def load(path: FilePath, *, family: Family | None = None, model: Objective | None = None) -> Any:
+def load(path: FilePath, *, family: Family | None = None, model: AnyModel | None = None) -> Any:
     """The `Fit` or `Study` that its `save` method wrote. Loading runs no code from the file.
 
     Args:

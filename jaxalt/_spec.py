@@ -4,9 +4,9 @@ import dataclasses
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from jaxalt import design
+from jaxalt._display.tables import Json
 from jaxalt._errors import InputError, choice, expect
 from jaxalt._families.family import Family
 from jaxalt._model.model import Model
@@ -29,12 +29,12 @@ class Spec:
     """What a command runs. `options` are its keyword arguments."""
 
     model: Model
-    params: Any
+    params: Json
     plan: Plan
-    options: dict[str, Any]
+    options: dict[str, Json]
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> dict[str, Json]:
     try:
         raw = path.read_bytes()
         return tomllib.loads(decode(raw, None))
@@ -44,14 +44,14 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
-def _model(table: Any, family: Family | str | None) -> Model:
+def _model(table: Json, family: Family | str | None) -> Model:
     named = table.get("family") if isinstance(table, Mapping) else None
     if family is None and isinstance(named, str) and ".py:" in named:
         raise InputError(f"A spec never runs code by itself. To allow it, add --family {named}.")
     return build_model(table, family)
 
 
-def _solved(model: Model, params: Any) -> Any:
+def _solved(model: Model, params: Json) -> Json:
     """Sets of parameters, with any that a list of `known` points implies filled in."""
     if isinstance(params, list):
         return [_solved(model, each) for each in params]

@@ -7,6 +7,7 @@ import pytest
 import jaxalt as ja
 from jaxalt._cli.main import main
 from jaxalt._examples import example_names, example_path
+from jaxalt._plans.plan import is_open
 from jaxalt._spec import read_spec
 from tests.helpers import python
 
@@ -79,7 +80,7 @@ def test_each_example_spec_is_valid_for_both_commands(name):
         read_spec(example_path(name, ".toml"), command) for command in ("study", "design")
     )
     assert ja.simulate(study.model, study.params, study.plan).n == study.plan.n
-    assert design.plan._is_open
+    assert is_open(design.plan)
 
 
 def test_study_and_design_from_a_printed_spec(run, tmp_path):

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import jaxalt as ja
 from benchmarks import planning
 from benchmarks.papers import PAPERS
+from jaxalt._model.life_model import LifeModel
 from jaxalt.design import GAV, Variance, evaluate
 from jaxalt.design import optimize as best_plan
 from tests.helpers import ARRHENIUS, LINEAR, model_of, motorettes, plan_of, reference
@@ -332,7 +333,7 @@ def test_progressive_information_is_exact_for_the_exponential():
 
 def test_other_planning_values_trace_nothing(monkeypatch):
     best_plan(FRECHET, VALUES, steps(), MEDIAN)
-    monkeypatch.setattr(ja.Model, "_lifetime", None)
+    monkeypatch.setattr(LifeModel, "lifetime", None)
     other = Variance(ja.Quantile(0.2, {"x": 0.3}), log=True)
     assert (
         0

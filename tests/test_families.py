@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxalt as ja
+from jaxalt._declared import inner
 from jaxalt._families.built_in import NAMES, as_family
 
 
@@ -108,7 +109,10 @@ def test_every_family_is_covered():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_values_and_derivatives_far_into_the_tails(name):
-    (point, log_survival, frozen), distribution = FAMILIES[name], as_family(name)._distribution
+    (point, log_survival, frozen), distribution = (
+        FAMILIES[name],
+        inner(as_family(name)).distribution,
+    )
     shares = np.array([1e-9, 0.01, 0.5, 0.999])
 
     def ours(theta):

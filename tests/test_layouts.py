@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import jaxalt as ja
 from jaxalt._cli.main import main
+from jaxalt._declared import inner
 
 INF = np.inf
 WEIBULL = ja.Model("weibull")
@@ -313,17 +314,17 @@ def test_progressive_removals_and_survivors_in_a_note():
 
 def test_stresses_with_units_and_on_first_rows_only():
     data = read("Temp [°C],RH,time,status|85,85%,10,1|,85%,20,1|,85%,30,0|125,60%,5,1|,60%,6,1")
-    assert data._stress_column("temp_C").tolist() == [85, 85, 85, 125, 125]
-    assert data._stress_column("RH").tolist() == [85, 85, 85, 60, 60]
-    assert read("temp,time,status|85C,1,1")._unit("temp") == "°C"
-    assert read("time,status,Temp,Temp Unit|1,1,185,F")._unit("temp") == "°F"
+    assert inner(data).stress_column("temp_C").tolist() == [85, 85, 85, 125, 125]
+    assert inner(data).stress_column("RH").tolist() == [85, 85, 85, 60, 60]
+    assert inner(read("temp,time,status|85C,1,1")).unit("temp") == "°C"
+    assert inner(read("time,status,Temp,Temp Unit|1,1,185,F")).unit("temp") == "°F"
 
 
 def test_readouts_are_grouped_by_stress_and_not_by_remarks():
     data = read("x,time,tested,failed,share|1,5,9,1,0.1|1,8,8,1,0.2|2,5,9,3,0.3|2,8,6,0,0.3")
     assert (data.n, data.failures) == (18, 5)
     with pytest.raises(ja.InputError, match="no constant stress"):
-        data._stress_column("share")
+        inner(data).stress_column("share")
 
 
 def test_a_fit_says_how_the_file_was_read(tmp_path):

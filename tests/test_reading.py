@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxalt as ja
+from jaxalt._declared import inner
 from jaxalt._reading import sheets
 from tests.helpers import ARRHENIUS
 
@@ -22,7 +23,7 @@ def read(content, **options):
 
 
 def assert_clean(data):
-    found = data.time.tolist(), data.status.tolist(), data._stress_column("temp_C").tolist()
+    found = data.time.tolist(), data.status.tolist(), inner(data).stress_column("temp_C").tolist()
     assert found == tuple(TABLE.values())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxalt as ja
+from jaxalt._declared import inner
 from jaxalt._spec import read_spec
 from tests.helpers import (
     ARRHENIUS,
@@ -94,7 +95,7 @@ def test_a_users_family_must_be_given_again_and_be_the_same(tmp_path):
     fit = ja.fit(model, ja.simulate(model, {"theta": 1, "a": 2}, plan))
     fit.save(path := tmp_path / "fit.json")
     loaded = ja.load(path, family=power_lindley())
-    assert (loaded.params, loaded.data._origin.plan) == (fit.params, plan)
+    assert (loaded.params, inner(loaded.data).origin.plan) == (fit.params, plan)
     with pytest.raises(ja.InputError, match="family="):
         ja.load(path)
     with pytest.raises(ja.InputError, match="not the one that was fitted"):

@@ -5,166 +5,103 @@ Every acceleration has one form: log(scale) = intercept + sum of slope * feature
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import ClassVar, cast
 
 import numpy as np
 
-from jaxalt._errors import InputError, choice, expect
-from jaxalt._numerics.formula import Formula
-from jaxalt._numerics.precision import Array, backend, concrete
-
-BOLTZMANN = 8.617333262e-5  # eV per kelvin
-
-# Absolute zero, and kelvins per degree.
-_TEMPERATURES = {"celsius": (-273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (-459.67, 5 / 9)}
+from jaxalt._accelerations.laws import Law
+from jaxalt._declared import inner
+from jaxalt._numerics.arrays import Array, Scalar, Tree
+from jaxalt._numerics.links import REAL, Link
 
 
 @dataclasses.dataclass(frozen=True)
-class Law:
-    """The transform of one stress, defined above `floor`."""
+class Effect:
+    """The form that all accelerations share. As it stands, stress has no effect."""
 
-    name: str
-    formula: Formula | None = None
+    laws: Mapping[str, Law] = dataclasses.field(default_factory=dict, hash=False)
+    interactions: tuple[tuple[str, ...], ...] = ()
 
-    @property
-    def scale(self) -> str | None:
-        """The scale of temperature, if it is a law of one."""
-        return self.name.partition("_")[2] or None
-
-    @property
-    def floor(self) -> float:
-        if self.scale:
-            return _TEMPERATURES[self.scale][0]
-        return 0.0 if self.name == "power" else -math.inf
-
-    def _kelvin(self, x: Array) -> Array:
-        zero, degree = _TEMPERATURES[str(self.scale)]
-        return (x - zero) * degree
-
-    def __call__(self, x: Array) -> Array:
-        if self.formula:
-            return concrete(self.formula(x))
-        if self.name == "linear":
-            return x
-        return backend(x).log(x) if self.name == "power" else 1 / (BOLTZMANN * self._kelvin(x))
-
-    def offset(self, x: Array) -> Array | None:
-        """The part of log(scale) that has no slope."""
-        return -backend(x).log(self._kelvin(x)) if self.name.startswith("eyring") else None
-
-
-LAWS = (
-    "linear",
-    "power",
-    *(f"{kind}_{unit}" for kind in ("arrhenius", "eyring") for unit in _TEMPERATURES),
-)
-
-
-def _law(stress: str, given: str | Callable[[Any], Any]) -> Law:
-    if callable(given):
-        return Law("function", Formula(f"The law of stress {stress!r}", given, 1))
-    given = given.lower() if isinstance(given, str) else given
-    if given in ("arrhenius", "eyring"):
-        options = ", ".join(f"{given}_{unit}" for unit in _TEMPERATURES)
-        raise InputError(f"Say which unit the temperature {stress!r} is in: use one of {options}.")
-    return Law(choice("life-stress law", given, LAWS))
-
-
-class Acceleration:
-    """The form that all accelerations share. On its own it means that stress has no effect."""
-
-    _laws: Mapping[str, Law] = {}
-    _interactions: tuple[tuple[str, ...], ...] = ()
+    # Whether an intercept takes the place of the family's scale.
+    has_intercept: ClassVar[bool] = False
+    # The range of a slope, and its value when stress has no effect.
+    link: ClassVar[Link] = REAL
+    neutral: ClassVar[float] = 0.0
+    # The only levels that there are, if stress is not continuous.
+    levels: ClassVar[tuple[float, ...]] = ()
 
     @property
     def stresses(self) -> tuple[str, ...]:
-        """The names of the stresses that it takes from data and plans."""
-        return tuple(self._laws)
+        return tuple(self.laws)
 
     @property
-    def _slopes(self) -> tuple[str, ...]:
-        return (*self._laws, *(":".join(names) for names in self._interactions))
+    def slopes(self) -> tuple[str, ...]:
+        return (*self.laws, *(":".join(names) for names in self.interactions))
 
     @property
-    def _has_offset(self) -> bool:
-        return any(law.name.startswith("eyring") for law in self._laws.values())
+    def has_offset(self) -> bool:
+        return any(law.name.startswith("eyring") for law in self.laws.values())
 
-    def _features(self, levels: Mapping[str, Array]) -> list[Array]:
+    def features(self, levels: Mapping[str, Array]) -> list[Array]:
         """One array per slope, and then the offset if there is one."""
-        main = {name: law(levels[name]) for name, law in self._laws.items()}
-        products = [math.prod(main[name] for name in names) for names in self._interactions]
-        offsets = [law.offset(levels[name]) for name, law in self._laws.items()]
+        main = {name: law(levels[name]) for name, law in self.laws.items()}
+        products: list[Tree] = [
+            math.prod(main[name] for name in names) for names in self.interactions
+        ]
+        offsets = [law.offset(levels[name]) for name, law in self.laws.items()]
         known = [offset for offset in offsets if offset is not None]
-        return [*main.values(), *products, *([sum(known)] if known else [])]
+        return [*main.values(), *products, *([sum(known[1:], known[0])] if known else [])]
 
-    def _outside(self, stress: str, values: Array) -> tuple[Array, str]:
+    def outside(self, stress: str, values: Array) -> tuple[Array, str]:
         """Which concrete values lie outside the law's domain, and what it needs."""
-        law = self._laws[stress]
+        law = self.laws[stress]
         if law.formula:
             return ~np.isfinite(law(values)), "a value at which its law is finite"
         need = f"above {law.floor:g} for the law {law.name}" if law.floor > -math.inf else "finite"
         return ~((values > law.floor) & np.isfinite(values)), need
 
-    def _key(self) -> tuple[Any, ...]:
-        return type(self).__name__, tuple(self._laws.items()), self._interactions
+    def check_ramp(self) -> None:
+        """Refuse stress that changes continuously, if that has no meaning."""
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Acceleration) and self._key() == other._key()
+    def coefficient(self, slope: Scalar) -> Scalar:
+        """What a feature adds to log(scale) at this value of its parameter."""
+        return slope
 
-    def __hash__(self) -> int:
-        return hash(self._key())
+    def parameter(self, coefficient: Scalar) -> Scalar:
+        """The inverse of `coefficient`."""
+        return coefficient
 
+    def title(self) -> str:
+        """Its part of the model's title."""
+        return ""
 
-class LifeStress(Acceleration):
-    """A life-stress law: log(scale) = intercept + sum of slope * g(stress).
+    def slope_title(self, name: str) -> str:
+        """A parameter's name, with what it means where the name does not say."""
+        return name
 
-    Args:
-        laws: `g` for each stress, as a JAX function or a name: `linear`, `power` (ln x),
-            `arrhenius_celsius`, `arrhenius_kelvin`, `arrhenius_fahrenheit` (1/(kT), so that the
-            slope is in eV), or `eyring_*` (Arrhenius with the scale also divided by T).
-            Each slope is named after its stress.
-        interactions: Pairs of stresses whose transforms are multiplied. The slope of
-            `("x1", "x2")` is named `x1:x2`.
-    """
+    def equations(self, values: Mapping[str, float]) -> list[str]:
+        """The effect at these parameter values."""
+        return []
 
-    def __init__(
-        self,
-        laws: Mapping[str, str | Callable[[Any], Any]],
-        *,
-        interactions: Sequence[Sequence[str]] = (),
-    ) -> None:
-        expect("laws", laws, Mapping, 'a mapping such as {"temp_C": "arrhenius_celsius"}')
-        if not laws or not all(isinstance(name, str) for name in laws):
-            raise InputError("LifeStress needs at least one stress, named by a string.")
-        self._laws = {name: _law(name, law) for name, law in laws.items()}
-        expect("interactions", interactions, (list, tuple), "a list of pairs")
-        for names in interactions:
-            if not isinstance(names, list | tuple) or len(names) != 2:
-                raise InputError('interactions must be a list of pairs, such as [("x1", "x2")].')
-            for name in names:
-                choice("stress in interactions", name, laws)
-        self._interactions = tuple(tuple(names) for names in interactions)
-        if len({frozenset(names) for names in self._interactions}) < len(self._interactions):
-            raise InputError("interactions lists the same pair twice.")
-
-    def __repr__(self) -> str:
-        pairs = f", interactions={list(self._interactions)}" if self._interactions else ""
-        return f"LifeStress({ {name: law.name for name, law in self._laws.items()} }{pairs})"
+    def arguments(self) -> dict[str, object]:
+        """What declared it, for specs and saved files."""
+        return {}
 
 
-class AccelerationFactor(Acceleration):
-    """The clock runs `acceleration` times faster while the 0/1 stress `accelerated` is 1."""
+class Acceleration:
+    """How stress acts."""
 
-    def __init__(self) -> None:
-        self._laws = {"accelerated": Law("linear")}
+    _inner: Effect
 
     @property
-    def _slopes(self) -> tuple[str, ...]:
-        return ("acceleration",)
+    def stresses(self) -> tuple[str, ...]:
+        """The names of the stresses that it takes from data and plans."""
+        return self._inner.stresses
 
-    def _outside(self, stress: str, values: Array) -> tuple[Array, str]:
-        return (values != 0) & (values != 1), "0 or 1"
+    def __eq__(self, other: object) -> bool:
+        same = isinstance(other, Acceleration) and self._inner == inner(other)
+        return same and self.stresses == cast("Acceleration", other).stresses
 
-    def __repr__(self) -> str:
-        return "AccelerationFactor()"
+    def __hash__(self) -> int:
+        return hash(self.stresses)

@@ -1,20 +1,28 @@
 """Hand-derived derivatives against autodiff."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import jax
 import numpy as np
 
 from jaxalt._checks.verdicts import Verdicts
+from jaxalt._display.tables import Row
 from jaxalt._errors import InputError, choice, probability
-from jaxalt._model.objective import Objective, Params, require_model
-from jaxalt._numerics.precision import Array, float64, floats
+from jaxalt._model.model import AnyModel, objective_of
+from jaxalt._model.objective import Params, Values
+from jaxalt._numerics.arrays import Array, Numbers, Scalar, Tree
+from jaxalt._numerics.precision import float64, floats
+
+Given: TypeAlias = Callable[[dict[str, float], Tree], Tree]
+Derivatives: TypeAlias = (
+    Given | Numbers | Mapping[str, Given | float] | Mapping[tuple[str, str], Given | float]
+)
 
 
 def _entries(
-    what: str, given: Any, names: Sequence[str], order: int, args: Any
-) -> dict[Any, float]:
+    what: str, given: Tree, names: Sequence[str], order: int, args: tuple[Values, Tree]
+) -> dict[tuple[int, ...], float]:
     """The user's values by index, from a whole array or from a dict of some entries."""
     given = given(*args) if callable(given) else given
     if not isinstance(given, Mapping):
@@ -39,7 +47,7 @@ def _entries(
     return entries
 
 
-def _row(label: str, given: float, exact: float, size: float, tolerance: float) -> dict[str, Any]:
+def _row(label: str, given: float, exact: float, size: float, tolerance: float) -> Row:
     # Near a maximum a score is a difference of large terms, so its own size is no yardstick.
     error = abs(given - exact) / (max(abs(exact), 1e-4 * size) or 1.0)
     note = (
@@ -53,12 +61,12 @@ def _row(label: str, given: float, exact: float, size: float, tolerance: float) 
 
 @float64
 def check_derivatives(
-    model: Objective,
+    model: AnyModel,
     params: Params,
-    data: Any,
+    data: Tree,
     *,
-    score: Any = None,
-    hessian: Any = None,
+    score: Derivatives | None = None,
+    hessian: Derivatives | None = None,
     tolerance: float = 1e-7,
 ) -> Verdicts:
     """Compare hand-derived derivatives of the log-likelihood with autodiff, entry by entry.
@@ -73,10 +81,10 @@ def check_derivatives(
         hessian: The same for second derivatives, with pairs of names as keys.
         tolerance: The largest relative error that counts as agreement.
     """
-    names, theta = require_model(model).parameters, np.array(model._vector(params))
+    names, theta = (own := objective_of(model)).parameters, np.array(own.vector(params))
     tolerance = probability("tolerance", tolerance)
 
-    def loglik(x: Array) -> Array:
+    def loglik(x: Array) -> Scalar:
         return model.log_likelihood(dict(zip(names, x, strict=True)), data)
 
     exact = jax.tree.map(
@@ -84,7 +92,7 @@ def check_derivatives(
     )
     if not all(np.isfinite(array).all() for array in exact):
         raise InputError("The log-likelihood has no finite derivatives at these params.")
-    sizes, args, rows = np.sqrt(np.abs(np.diag(exact[1]))), (model._named(theta.tolist()), data), []
+    sizes, args, rows = np.sqrt(np.abs(np.diag(exact[1]))), (own.named(theta.tolist()), data), []
     for order, (what, given) in enumerate((("score", score), ("hessian", hessian)), 1):
         for index, value in (
             {} if given is None else _entries(what, given, names, order, args)

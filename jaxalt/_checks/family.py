@@ -1,21 +1,23 @@
 """Numerical checks that a family is a lifetime distribution that can be fitted."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._checks.verdicts import Verdicts
+from jaxalt._declared import inner
 from jaxalt._display.tables import show_levels
 from jaxalt._errors import warn
+from jaxalt._families.definition import Definition
 from jaxalt._families.distribution import Distribution
 from jaxalt._families.family import Family
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Params
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import kernel
-from jaxalt._numerics.precision import Array, float64
+from jaxalt._numerics.precision import float64
 from jaxalt._numerics.quadrature import error_signs, unit_rule
 
 # Cumulative hazards, from 1e-10 failed to 1e-12 left. They also cut the range into panels.
@@ -50,7 +52,7 @@ def _derivatives(distribution: Distribution, theta: Array, times: Array) -> tupl
     return tuple(jax.vmap(order, (None, 0))(theta, times) for order in orders)
 
 
-def _row(check: str, passed: Any, detail: str, otherwise: str = "wrong") -> dict[str, str]:
+def _row(check: str, passed: object, detail: str, otherwise: str = "wrong") -> dict[str, str]:
     return {"check": check, "result": "ok" if passed else otherwise, "detail": detail}
 
 
@@ -100,14 +102,14 @@ def _refined(distribution: Distribution, theta: Array, edges: Array) -> Array:
     return np.array(done)
 
 
-def _density_rows(family: Family, theta: Array, edges: Array) -> list[dict[str, str]]:
+def _density_rows(family: Definition, theta: Array, edges: Array) -> list[dict[str, str]]:
     """Checks by quadrature in log time, which owes nothing to the distribution function."""
     nodes, _, weights = unit_rule()
-    middle, edges = edges[len(edges) // 2], _refined(family._distribution, theta, edges)
+    middle, edges = edges[len(edges) // 2], _refined(family.distribution, theta, edges)
     widths = np.diff(np.log(edges))[:, None]
     times = (edges[:-1, None] * np.exp(widths * nodes)).ravel()
-    values, first, second = _derivatives(family._distribution, theta, times)
-    log_survival, log_cdf, implied = _tails(family._distribution, theta, times)
+    values, first, second = _derivatives(family.distribution, theta, times)
+    log_survival, log_cdf, implied = _tails(family.distribution, theta, times)
     weights = (widths * weights).ravel() * times * np.exp(values[:, 0])
     score, finite = first[:, 0], np.isfinite(first).all((1, 2)) & np.isfinite(second).all((1, 2, 3))
     mean = np.abs(weights @ score / np.sqrt(weights @ score**2 + 1e-300)).max()
@@ -147,11 +149,11 @@ def check_family(family: str | Family, params: Params | None = None) -> Verdicts
         params: Where to check. The default is a little off the starting values, since values
             like 1 hide mistakes.
     """
-    model = Model(family)
-    family, distribution = model.family, model.family._distribution
+    model = inner(Model(family))
+    own, distribution = model.family, model.family.distribution
     if params is None:
-        params = family._examination.nudged(family._start, 0.3, {})
-    theta = np.array(model._vector(params))
+        params = own.examination.nudged(own.start, 0.3, {})
+    theta = np.array(model.vector(params))
     with np.errstate(all="ignore"):
         rows = _shape_rows(_tails(distribution, theta, np.exp(_LOG_TIMES))[0])
         edges = _quantiles(distribution, theta)
@@ -159,9 +161,9 @@ def check_family(family: str | Family, params: Params | None = None) -> Verdicts
         detail = f"the largest error in probability is {error:.2g}"
         rows.append(_row("quantile inverts the CDF", error < 1e-9, detail))
         if np.all(np.diff(np.log(edges)) > 0) and np.isfinite(np.log(edges)).all():
-            rows += _density_rows(family, theta, edges)
+            rows += _density_rows(own, theta, edges)
         else:
             rows.append(
                 _row("density and derivatives", False, "not checked: the quantiles are not usable")
             )
-    return Verdicts(f"Family {family.name!r} at {show_levels(model._named(theta.tolist()))}", rows)
+    return Verdicts(f"Family {own.name!r} at {show_levels(model.named(theta.tolist()))}", rows)

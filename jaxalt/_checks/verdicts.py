@@ -1,10 +1,9 @@
 """The result of a checker."""
 
 import dataclasses
-from typing import Any
 
 from jaxalt._display.report import Report, Section
-from jaxalt._display.tables import Table
+from jaxalt._display.tables import Row, Table
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -12,7 +11,7 @@ class Verdicts(Report):
     """One row per check, whose `result` is `ok`, `warning` or `wrong`."""
 
     _title: str
-    _rows: list[dict[str, Any]]
+    _rows: list[Row]
 
     @property
     def wrong(self) -> list[str]:

@@ -4,10 +4,15 @@ import argparse
 import re
 import sys
 import textwrap
-from typing import Any
+from collections.abc import Callable
+from typing import TypeAlias
 
 from jaxalt import __version__
 from jaxalt._examples import example_names
+
+# argparse has no public names for these.
+Group: TypeAlias = "argparse._ActionsContainer"  # noqa: SLF001
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 
 COLUMNS = {
     "time": "the time of failure, or of last being seen running",
@@ -102,12 +107,14 @@ def _named_number(text: str) -> tuple[str, float]:
     return name, values[0]
 
 
-def _repeated(group: Any, flag: str, kind: Any, metavar: str, text: str) -> None:
+def _repeated(
+    group: Group, flag: str, kind: Callable[[str], object], metavar: str, text: str
+) -> None:
     action = "extend" if kind in (_numbers, _times) else "append"
     group.add_argument(flag, type=kind, action=action, default=[], metavar=metavar, help=text)
 
 
-def _parser(commands: Any, name: str, text: str) -> Any:
+def _parser(commands: Commands, name: str, text: str) -> argparse.ArgumentParser:
     return commands.add_parser(
         name,
         help=text,
@@ -118,7 +125,7 @@ def _parser(commands: Any, name: str, text: str) -> Any:
     )
 
 
-def _output(parser: Any) -> Any:
+def _output(parser: argparse.ArgumentParser) -> Group:
     parser.add_argument("--no-cache", action="store_true", help="keep no compiled code on disk")
     output = parser.add_argument_group("output")
     forms = output.add_mutually_exclusive_group()
@@ -129,7 +136,9 @@ def _output(parser: Any) -> Any:
     return output
 
 
-def _command(commands: Any, name: str, text: str, source: str, suffix: str) -> tuple[Any, Any]:
+def _command(
+    commands: Commands, name: str, text: str, source: str, suffix: str
+) -> tuple[argparse.ArgumentParser, Group]:
     """The parser of a command that reads a file, and its group of output flags."""
     parser = _parser(commands, name, text)
     given = parser.add_mutually_exclusive_group(required=True)
@@ -149,7 +158,7 @@ def _command(commands: Any, name: str, text: str, source: str, suffix: str) -> t
     return parser, _output(parser)
 
 
-def _add_study(commands: Any) -> None:
+def _add_study(commands: Commands) -> None:
     parser, output = _command(commands, "study", "run a Monte Carlo study", "SPEC.toml", ".toml")
     parser.add_argument("--replicates", type=int, help="simulated tests per cell")
     _repeated(parser, "--n", _numbers, "N,...", "sample sizes")
@@ -161,14 +170,14 @@ def _add_study(commands: Any) -> None:
     output.add_argument("--plot", metavar="FILE", help="save sampling distributions and coverage")
 
 
-def _add_design(commands: Any) -> None:
+def _add_design(commands: Commands) -> None:
     parser, output = _command(commands, "design", "find the best test plan", "SPEC.toml", ".toml")
     parser.add_argument("--check", type=int, metavar="REPLICATES", help="also simulate the plan")
     output.add_argument("--plot", metavar="FILE", help="save the criterion and any sensitivity")
     output.add_argument("--report", metavar="FILE.html", help="write a report, as one page")
 
 
-def _add_model(parser: Any) -> None:
+def _add_model(parser: argparse.ArgumentParser) -> None:
     model = parser.add_argument_group("model (flags that take NAME may be repeated)")
     _repeated(
         model,
@@ -186,7 +195,7 @@ def _add_model(parser: Any) -> None:
     model.add_argument("--history", default="cumulative_exposure", help="or tampered_hazard")
 
 
-def _add_data(parser: Any) -> None:
+def _add_data(parser: argparse.ArgumentParser) -> None:
     columns = parser.add_argument_group("columns (found by default; name one by its heading)")
     for column, text in COLUMNS.items():
         columns.add_argument(f"--{column}", metavar="COLUMN", help=text)
@@ -214,7 +223,7 @@ def _add_data(parser: Any) -> None:
     data.add_argument("--sheet", metavar="NAME", help="the worksheet")
 
 
-def _add_estimates(parser: Any) -> None:
+def _add_estimates(parser: argparse.ArgumentParser) -> None:
     targets = parser.add_argument_group("estimates")
     _repeated(targets, "--at", _named_levels, "NAME=X,...", "use conditions, in every combination")
     _repeated(
@@ -250,7 +259,7 @@ def _add_estimates(parser: Any) -> None:
     )
 
 
-def _add_fit(commands: Any) -> None:
+def _add_fit(commands: Commands) -> None:
     parser, output = _command(commands, "fit", "fit a CSV file or a workbook", "FILE", ".csv")
     for add in (_add_model, _add_data, _add_estimates):
         add(parser)
@@ -267,7 +276,7 @@ def _add_fit(commands: Any) -> None:
     )
 
 
-def _add_demonstrate(commands: Any) -> None:
+def _add_demonstrate(commands: Commands) -> None:
     parser = _parser(
         commands, "demonstrate", "find the units or time that demonstrate a reliability"
     )

@@ -4,7 +4,7 @@ import functools
 import runpy
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from jaxalt._display.report import Bundle, Report
 from jaxalt._display.writing import replacing, require_writable
@@ -77,7 +77,7 @@ def family_of(text: str) -> Family | str:
     return families[choice(f"ja.Family in {path}:", name, families)]
 
 
-def check_outputs(source: Any, *paths: str | None, plots: Sequence[str | None] = ()) -> None:
+def check_outputs(source: str | None, *paths: str | None, plots: Sequence[str | None] = ()) -> None:
     """Refuse files that cannot or should not be written, before any work is done."""
     taken = {Path(source).resolve()} if source else set()
     for path in (Path(path) for path in (*paths, *plots) if path):
@@ -91,7 +91,7 @@ def check_outputs(source: Any, *paths: str | None, plots: Sequence[str | None] =
         )
 
 
-def save_plots(path: str, panels: Sequence[Callable[..., Any]]) -> None:
+def save_plots(path: str, panels: Sequence[Callable[..., object]]) -> None:
     """Write panels, each a function of `ax`, as one figure."""
     figure = figure_of(panels)
     with replacing(path) as stream:

@@ -1,6 +1,6 @@
 """`jaxalt demonstrate`."""
 
-from typing import Any
+from argparse import Namespace
 
 import jaxalt as ja
 from jaxalt._cli.common import Output, Parts
@@ -8,7 +8,7 @@ from jaxalt._cli.models import mapping, models_of
 from jaxalt._errors import InputError
 
 
-def run(args: Any) -> Output:
+def run(args: Namespace) -> Output:
     """The command's output."""
     model, *others = models_of(args, stressed=bool(args.at or args.test_at))
     if others:

@@ -1,20 +1,22 @@
 """`jaxalt design`."""
 
 import functools
+from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import jaxalt as ja
 from jaxalt._cli.common import Output, Parts, check_outputs, family_of, save_plots
+from jaxalt._declared import inner
 from jaxalt._display.report import deliver
 from jaxalt._errors import InputError, whole
 from jaxalt._pages import report
 from jaxalt._pages.designs import design_page
+from jaxalt._plans.plan import is_open
 from jaxalt._reading.texts import decode
 from jaxalt._spec import read_spec
 
 
-def _write_report(args: Any, design: ja.design.Design, parts: Parts) -> None:
+def _write_report(args: Namespace, design: ja.design.Design, parts: Parts) -> None:
     page = design_page(design, None, list(parts.extras.values()))
     page.warnings += parts.failures
     spec = decode(Path(args.path).read_bytes(), None).splitlines()
@@ -22,11 +24,11 @@ def _write_report(args: Any, design: ja.design.Design, parts: Parts) -> None:
     deliver(page.html(), args.report)
 
 
-def run(args: Any) -> Output:
+def run(args: Namespace) -> Output:
     """The command's output."""
     spec = read_spec(Path(args.path), "design", args.family and family_of(args.family))
     check_outputs(args.path, args.report, plots=[args.plot])
-    if args.plot and not spec.plan._is_open:
+    if args.plot and not is_open(spec.plan):
         raise InputError("The plan has no free number to plot against.")
     options = dict(spec.options)
     if "criterion" not in options:
@@ -36,11 +38,11 @@ def run(args: Any) -> Output:
         raise InputError("[design] hold is for a sensitivity table, and the spec has none.")
     if args.check is not None:
         whole("--check", args.check)
-    best = (ja.design.optimize if spec.plan._is_open or len(options) > 1 else ja.design.assess)(
+    best = (ja.design.optimize if is_open(spec.plan) or len(options) > 1 else ja.design.assess)(
         *problem, **options
     )
     parts = Parts()
-    panels = [functools.partial(ja.plot.criterion, best, name) for name in best._axes]
+    panels = [functools.partial(ja.plot.criterion, best, name) for name in inner(best).axes]
     if grid is not None:
         own = {"min_failures": options.get("min_failures", 0.0), "hold": hold}
         work = functools.partial(ja.design.sensitivity, *problem, best.criterion, grid, **own)

@@ -4,27 +4,29 @@ import dataclasses
 import functools
 import math
 import sys
+from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import jaxalt as ja
 from jaxalt._cli.arguments import COLUMNS
 from jaxalt._cli.common import Output, Parts, check_outputs, save_plots
 from jaxalt._cli.models import mapping, models_of
 from jaxalt._cli.targets import conditions, targets_at
-from jaxalt._display.report import Report, Section, as_text, deliver
+from jaxalt._declared import inner
+from jaxalt._display.report import Facts, Report, Section, as_text, contents, deliver
 from jaxalt._display.tables import Table
 from jaxalt._errors import FitError, InputError, warn
 from jaxalt._fitting import provenance
-from jaxalt._fitting.estimate import Estimates
-from jaxalt._fitting.limits import in_hours
+from jaxalt._fitting.estimate import Estimates, notes_of
+from jaxalt._fitting.result import heading
 from jaxalt._model.wording import model_title
 from jaxalt._numerics.precision import float64
 from jaxalt._pages import fits, report
 from jaxalt._pages.page import Page
+from jaxalt._targets.hours import in_hours
 from jaxalt._targets.labels import label_of
 from jaxalt._targets.queries import query_of
-from jaxalt._targets.targets import LifeTarget, Target
+from jaxalt._targets.targets import Conditions, LifeTarget, Target
 
 _PLOTS = ("plot", "life_stress_plot", "reliability_plot", "residual_plot", "profile_plot")
 
@@ -34,22 +36,22 @@ class _Result(Report):
     """The estimates that were asked for, under what is known of their fit."""
 
     heading: Sequence[Section]
-    facts: Callable[[], dict[str, Any]]
+    facts: Callable[[], Facts]
     notes: Sequence[str]
     estimates: Estimates
 
     def _table(self) -> Table:
-        return self.estimates._table()
+        return contents(self.estimates).table()
 
-    def _facts(self) -> dict[str, Any]:
-        notes = [*self.notes, *self.estimates._notes]
-        return self.facts() | self.estimates._facts() | {"notes": notes}
+    def _facts(self) -> Facts:
+        notes = [*self.notes, *notes_of(self.estimates)]
+        return self.facts() | contents(self.estimates).facts() | {"notes": notes}
 
     def _sections(self) -> list[Section]:
-        return [*self.heading, *self.estimates._sections(), "\n".join(self.notes)]
+        return [*self.heading, *contents(self.estimates).sections(), "\n".join(self.notes)]
 
 
-def _data(args: Any) -> ja.Data:
+def _data(args: Namespace) -> ja.Data:
     names = ("profiles", "decimal", "delimiter", "encoding", "sheet", "readouts", "dates", "unit")
     given = {name: getattr(args, name) for name in names}
     given |= {name: getattr(args, name) or None for name in ("failed", "unused", "skip")}
@@ -66,13 +68,15 @@ def _data(args: Any) -> ja.Data:
 
 
 def _plots(
-    args: Any, fit: ja.Fit, at: Any, targets: list[LifeTarget]
+    args: Namespace, fit: ja.Fit, at: Conditions | None, targets: list[LifeTarget]
 ) -> list[Callable[[], object]]:
-    def panel(plot: Any, *extra: Any, **options: Any) -> Any:
+    def panel(
+        plot: Callable[..., object], *extra: object, **options: object
+    ) -> Callable[..., object]:
         return functools.partial(plot, fit, *extra, level=args.level, **options)
 
     p, constant = (args.quantile or [0.1])[0], at if isinstance(at, Mapping) else None
-    figures = [
+    figures: list[list[Callable[..., object]]] = [
         [panel(ja.plot.probability, at=constant)],
         [panel(ja.plot.life_stress, at=at, stress=name, p=p) for name in constant or ()],
         [panel(ja.plot.reliability, at=at)],
@@ -86,49 +90,56 @@ def _plots(
 
 
 @float64
-def _write_report(args: Any, model: ja.Model, data: ja.Data, make: Callable[[], Page]) -> None:
+def _write_report(
+    args: Namespace, model: ja.Model, data: ja.Data, make: Callable[[], Page]
+) -> None:
     page = make()
     report.close(page, [args.typed])
-    fits.data_rows(page, model, data)
+    fits.data_rows(page, inner(model), inner(data))
     deliver(page.html(), args.report)
 
 
 def _without_failures(
-    args: Any, model: ja.Model, data: ja.Data, targets: list[LifeTarget]
+    args: Namespace, model: ja.Model, data: ja.Data, targets: list[LifeTarget]
 ) -> Output:
     asked = [*_PLOTS, "save", "test_life_stress", "test_common_shape"]
     if any(getattr(args, name) for name in asked) or args.method != "wald":
         raise InputError(
             "Without failures there is only a bound: no plot, test, --save or --method."
         )
-    wanted: list[Target] = [*([] if model._has_law and targets else model.parameters), *targets]
+    wanted: list[Target] = [
+        *([] if inner(model).has_intercept and targets else model.parameters),
+        *targets,
+    ]
     bounds = Estimates([ja.zero_failure_bound(model, data, x, level=args.level) for x in wanted])
-    heading = [
-        f"{model_title(model)}\n{data.n} units, no failures",
-        *provenance.sections(model, data),
+    opening = [
+        f"{model_title(inner(model))}\n{data.n} units, no failures",
+        *provenance.sections(inner(model), inner(data)),
     ]
 
     def page() -> Page:
-        page = fits.opening(None, model, data)
-        page.warnings += bounds._notes
+        page = fits.opening(None, inner(model), inner(data))
+        page.warnings += notes_of(bounds)
         page.heading("What the test shows")
-        page.add([f"{model_title(model)}.", bounds._sections()[0]])
+        page.add([f"{model_title(inner(model))}.", contents(bounds).sections()[0]])
         return page
 
     steps = [functools.partial(_write_report, args, model, data, page)] if args.report else []
-    result = _Result(heading, lambda: {"read": provenance.facts(model, data)}, (), bounds)
+    result = _Result(
+        opening, lambda: {"read": provenance.facts(inner(model), inner(data))}, (), bounds
+    )
     return Parts().output(result, args.form, steps)
 
 
 def _estimates(
-    args: Any, fit: ja.Fit, targets: Sequence[LifeTarget], parts: Parts
+    args: Namespace, fit: ja.Fit, targets: Sequence[LifeTarget], parts: Parts
 ) -> list[ja.Estimate]:
     options = {name: getattr(args, name) for name in ("level", "method", "side")}
     sampling = {k: getattr(args, k) for k in ("replicates", "seed") if getattr(args, k) is not None}
     if sampling and args.method != "bootstrap":
         warn(f"--{next(iter(sampling))} has no effect without --method bootstrap.")
 
-    def estimate(target: Any) -> ja.Estimate:
+    def estimate(target: Target) -> ja.Estimate:
         try:
             return fit.estimate(target, **options, **sampling)
         except FitError as error:
@@ -136,10 +147,10 @@ def _estimates(
         plain = fit.estimate(target, level=args.level, side=args.side)
         return dataclasses.replace(plain, lower=math.nan, upper=math.nan, method=args.method)
 
-    return [estimate(target) for target in (*fit.params, *targets)]
+    return [*map(estimate, fit.params), *map(estimate, targets)]
 
 
-def run(args: Any) -> Output:
+def run(args: Namespace) -> Output:
     """The command's output."""
     check_outputs(args.path, args.save, args.report, plots=[getattr(args, k) for k in _PLOTS])
     models = models_of(args, stressed=bool(args.steps or args.profiles or args.at or args.versus))
@@ -149,11 +160,11 @@ def run(args: Any) -> Output:
     if args.reliability_plot and models[0].acceleration and not uses[0]:
         raise InputError("--reliability-plot needs use conditions: --at NAME=VALUE.")
     for target in (targets := [each for at in uses for each in targets_at(args, at)]):
-        query_of(models[0], in_hours(target, data))
+        query_of(inner(models[0]), in_hours(target, data))
     if args.form in ("csv", "latex"):
         # A bare table has no place for how the file was read.
-        print(as_text(provenance.sections(models[0], data)), file=sys.stderr)
-    if not data.failures and [each.parameters for each in models] == [(models[0]._locator,)]:
+        print(as_text(provenance.sections(inner(models[0]), inner(data))), file=sys.stderr)
+    if not data.failures and [each.parameters for each in models] == [(inner(models[0]).locator,)]:
         return _without_failures(args, models[0], data, targets)
     parts = Parts()
     if len(models) > 1:
@@ -182,5 +193,5 @@ def run(args: Any) -> Output:
 
     steps = [functools.partial(fit.save, args.save)] if args.save else []
     steps += [functools.partial(_write_report, args, fit.model, data, page)] if args.report else []
-    result = _Result(fit._heading(), fit._facts, fit.notes, Estimates(estimates))
+    result = _Result(heading(fit), contents(fit).facts, fit.notes, Estimates(estimates))
     return parts.output(result, args.form, [*steps, *_plots(args, fit, uses[0], targets)])

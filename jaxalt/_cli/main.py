@@ -6,9 +6,9 @@ import os
 import shlex
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from jaxalt._cli.arguments import parser
 from jaxalt._errors import FitError, InputError
@@ -49,7 +49,7 @@ def _attempt(step: Callable[[], object]) -> int:
     return status if isinstance(status, int) else 0
 
 
-def _run(args: Any) -> int:
+def _run(args: Namespace) -> int:
     if args.example and args.command != "fit":
         args.path = example_path(args.example, ".toml")
     if getattr(args, "print_spec", False):

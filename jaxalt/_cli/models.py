@@ -1,9 +1,11 @@
 """The model that a command's flags describe."""
 
+from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jaxalt as ja
+from jaxalt._accelerations.effect import Acceleration
 from jaxalt._cli.common import family_of
 from jaxalt._errors import InputError
 
@@ -17,9 +19,11 @@ def mapping(flag: str, pairs: Sequence[tuple[str, T]]) -> dict[str, T]:
     return dict(pairs)
 
 
-def models_of(args: Any, *, stressed: bool) -> list[ja.Model]:
+def models_of(args: Namespace, *, stressed: bool) -> list[ja.Model]:
     """A model for each family. `stressed` says that other flags speak of stress."""
-    acceleration: Any = ja.AccelerationFactor() if args.acceleration_factor else None
+    acceleration: Acceleration | None = (
+        ja.AccelerationFactor() if args.acceleration_factor else None
+    )
     if args.stress or args.interaction:
         if acceleration:
             raise InputError("Give either --stress or --acceleration-factor, not both.")

@@ -2,17 +2,18 @@
 
 import contextlib
 import functools
+from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import jaxalt as ja
 from jaxalt._cli.common import Output, check_outputs, family_of, save_plots
-from jaxalt._engine.delta import WALD_METHODS
 from jaxalt._errors import InputError, choice, warn
+from jaxalt._fitting.intervals.wald import WALD
+from jaxalt._scheduling import Executor
 from jaxalt._spec import read_spec
 
 
-def _client(address: str | None) -> Any:
+def _client(address: str | None) -> contextlib.AbstractContextManager[Executor | None]:
     if address is None:
         return contextlib.nullcontext()
     try:
@@ -25,10 +26,10 @@ def _client(address: str | None) -> Any:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def run(args: Any) -> Output:
+def run(args: Namespace) -> Output:
     """The command's output."""
     spec = read_spec(Path(args.path), "study", args.family and family_of(args.family))
-    method = choice("method for a study's limits", args.method, WALD_METHODS)
+    method = choice("method for a study's limits", args.method, WALD)
     check_outputs(args.path, args.save, plots=[args.plot])
     flags = {name: getattr(args, name) for name in ("replicates", "seed", "checkpoint", "threads")}
     options = spec.options | {

@@ -1,15 +1,15 @@
 """The use conditions and targets that the flags of `fit` ask for."""
 
 import itertools
-from typing import Any
+from argparse import Namespace
 
 import jaxalt as ja
 from jaxalt._cli.models import mapping
 from jaxalt._errors import InputError
-from jaxalt._targets.targets import LifeTarget
+from jaxalt._targets.targets import Conditions, LifeTarget
 
 
-def conditions(args: Any) -> list[Any]:
+def conditions(args: Namespace) -> list[Conditions | None]:
     """Each combination of the levels given, or the one cycle through them, or None alone."""
     levels: dict[str, list[float]] = {}
     for name, values in args.at:
@@ -23,7 +23,7 @@ def conditions(args: Any) -> list[Any]:
     ]
 
 
-def targets_at(args: Any, at: Any) -> list[LifeTarget]:
+def targets_at(args: Namespace, at: Conditions | None) -> list[LifeTarget]:
     """The targets under one set of use conditions. With none named, it is B10 life."""
     if args.given is not None and not (args.reliability or args.failure_probability):
         raise InputError("--given is for --reliability or --failure-probability.")

@@ -3,13 +3,17 @@
 import abc
 import dataclasses
 import html
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from jaxalt._display.tables import Table, json_text, printable
 from jaxalt._display.writing import FilePath, replacing
 
-Section = str | Table
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Section: TypeAlias = str | Table
+Facts: TypeAlias = dict[str, object]
 
 
 def deliver(text: str, path: FilePath | None) -> str:
@@ -29,6 +33,19 @@ def as_text(sections: Sequence[Section]) -> str:
     )
 
 
+class Contents(NamedTuple):
+    """The parts of a result, for whatever shows it among others."""
+
+    table: Callable[..., Table]
+    sections: Callable[..., Sequence[Section]]
+    facts: Callable[[], Facts]
+
+
+def contents(report: "Report") -> Contents:
+    """The parts of a result."""
+    return Contents(report._table, report._sections, report._facts)  # noqa: SLF001
+
+
 class Report(abc.ABC):
     """A result that prints readably and exports its table."""
 
@@ -40,7 +57,7 @@ class Report(abc.ABC):
         """What a reader sees: paragraphs and tables."""
         return [self._table(**options)]
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> Facts:
         """What JSON holds besides the table."""
         return {}
 
@@ -48,26 +65,30 @@ class Report(abc.ABC):
         """The part of the table that fits a page."""
         return table
 
-    def table(self, **options: Any) -> Any:
+    def table(self, **options: object) -> "DataFrame":
         """The full table, as a pandas DataFrame."""
         return self._table(**options).frame()
 
-    def to_csv(self, path: FilePath | None = None, **options: Any) -> str:
+    def to_csv(self, path: FilePath | None = None, **options: object) -> str:
         """The table as CSV at full precision, also written to `path` if one is given."""
         return deliver(self._table(**options).csv(), path)
 
-    def to_json(self, path: FilePath | None = None, **options: Any) -> str:
+    def to_json(self, path: FilePath | None = None, **options: object) -> str:
         """The result as one JSON object, also written to `path` if one is given."""
         return deliver(json_text({**self._facts(), "table": self._table(**options).rows}), path)
 
     def to_latex(
-        self, path: FilePath | None = None, *, columns: Sequence[str] | None = None, **options: Any
+        self,
+        path: FilePath | None = None,
+        *,
+        columns: Sequence[str] | None = None,
+        **options: object,
     ) -> str:
         """The table's main or chosen `columns` as a booktabs tabular, also written to `path`."""
         table = self._table(**options)
         return deliver((table.select(columns) if columns else self._printed(table)).latex(), path)
 
-    def summary(self, **options: Any) -> str:
+    def summary(self, **options: object) -> str:
         """The report as aligned text. This is what `print` shows."""
         return as_text(self._sections(**options))
 
@@ -96,15 +117,19 @@ class Bundle(Report):
     failures: Sequence[str] = ()
 
     def _table(self) -> Table:
-        return self.main._table()
+        return contents(self.main).table()
 
     def _sections(self) -> Sequence[Section]:
-        parts = [part for each in (self.main, *self.extras.values()) for part in each._sections()]
+        parts = [
+            part
+            for each in (self.main, *self.extras.values())
+            for part in contents(each).sections()
+        ]
         return [*parts, *self.failures]
 
-    def _facts(self) -> dict[str, Any]:
-        facts = self.main._facts() | ({"failures": self.failures} if self.failures else {})
-        return facts | {name: each._table().rows for name, each in self.extras.items()}
+    def _facts(self) -> Facts:
+        facts = contents(self.main).facts() | ({"failures": self.failures} if self.failures else {})
+        return facts | {name: contents(each).table().rows for name, each in self.extras.items()}
 
     def render(self, form: str | None) -> str:
         """As `json`, `csv`, `latex` or text. The two table forms give one table after another."""

@@ -9,9 +9,16 @@ import math
 import numbers
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from jaxalt._errors import choice
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# What JSON or TOML holds, which only the reader of a key can type.
+Json: TypeAlias = Any
+Row: TypeAlias = dict[str, Json]
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -43,7 +50,7 @@ class Chance(float):
         return chance
 
 
-def show(value: Any, digits: int = 5) -> str:
+def show(value: Json, digits: int = 5) -> str:
     """One cell as text. A missing value is a dash."""
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -57,12 +64,12 @@ def show(value: Any, digits: int = 5) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
-def show_levels(levels: Mapping[str, Any]) -> str:
+def show_levels(levels: Mapping[str, object]) -> str:
     """Named values, as in `temp_C=150, volts=2`."""
     return ", ".join(f"{name}={show(value, 6)}" for name, value in levels.items())
 
 
-def plain(value: Any) -> Any:
+def plain(value: Json) -> Json:
     """`value` in types that strict JSON has: NaN is null, and infinities are strings."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
@@ -74,12 +81,12 @@ def plain(value: Any) -> Any:
     return value
 
 
-def json_text(value: Any) -> str:
+def json_text(value: object) -> str:
     """Strict JSON, with floats that read back exactly."""
     return json.dumps(plain(value), indent=1, allow_nan=False) + "\n"
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: Json) -> Json:
     """A CSV cell that no spreadsheet takes for a formula."""
     if isinstance(value, str):
         risky = value[:1] in ("\t", "\r", "\n") or value.lstrip()[:1] in ("=", "+", "-", "@")
@@ -87,7 +94,7 @@ def _inert(value: Any) -> Any:
     return "" if value != value else value
 
 
-def _latex(value: Any, digits: int) -> str:
+def _latex(value: Json, digits: int) -> str:
     text = show(value, digits)
     if isinstance(value, str | bool):
         return "".join(_LATEX.get(character, character) for character in text)
@@ -99,7 +106,7 @@ def _latex(value: Any, digits: int) -> str:
 class Table:
     """Rows of named cells, shown to `digits` significant digits."""
 
-    rows: Sequence[Mapping[str, Any]]
+    rows: Sequence[Mapping[str, Json]]
     caption: str = ""
     digits: int = 5
 
@@ -111,14 +118,14 @@ class Table:
         names = [choice("column", name, self.columns) for name in columns]
         return Table([{k: row.get(k) for k in names} for row in self.rows], caption, self.digits)
 
-    def _cells(self) -> list[list[Any]]:
+    def _cells(self) -> list[list[Json]]:
         columns = self.columns
         return [columns, *([row.get(name) for name in columns] for row in self.rows)]
 
     def _is_text(self) -> list[bool]:
         return [any(isinstance(row.get(k), str) for row in self.rows) for k in self.columns]
 
-    def frame(self) -> Any:
+    def frame(self) -> "DataFrame":
         import pandas as pd
 
         return pd.DataFrame(list(self.rows), columns=self.columns)
@@ -131,7 +138,7 @@ class Table:
         return "\n".join([printable(self.caption), *lines] if self.caption else lines)
 
     def html(self) -> str:
-        def line(tag: str, row: list[Any]) -> str:
+        def line(tag: str, row: list[Json]) -> str:
             cells = (
                 f"<{tag}{style}>{html.escape(show(cell, self.digits))}</{tag}>"
                 for cell, style in zip(row, styles, strict=True)
@@ -148,7 +155,9 @@ class Table:
         stream = io.StringIO()
         for row in self._cells():
             # A lone carriage return would end the row for a spreadsheet, unless it is quoted.
-            quoting: Any = csv.QUOTE_ALL if any("\r" in str(c) for c in row) else csv.QUOTE_MINIMAL
+            quoting: Literal[0, 1] = (
+                csv.QUOTE_ALL if any("\r" in str(c) for c in row) else csv.QUOTE_MINIMAL
+            )
             csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(map(_inert, row))
         return stream.getvalue()
 

@@ -4,9 +4,8 @@ A rule that counts failures then acts at the matching quantile. Those times are 
 score, yet move with the plan and the parameters from outside.
 """
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +13,16 @@ import numpy as np
 from jax import lax
 
 from jaxalt._engine.simulator import triggered
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.lifetime import Lifetime
-from jaxalt._model.model import Model
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Scalar
 from jaxalt._numerics.roots import increasing_root
 from jaxalt._numerics.special import expm1, log, log1p
-from jaxalt._plans.plan import Plan
 from jaxalt._plans.profiles import FailureSteps, Schedule, schedule_of
-from jaxalt._plans.stops.stopping import Progressive, StopRule, limits_of
+from jaxalt._plans.scheme import Scheme
+from jaxalt._plans.stops.stopping import Stopping
+
+T = TypeVar("T")
 
 LEAST_HAZARD = 1e-100
 # Beyond this hazard nothing is left to add, and a family written as a CDF has no digits left.
@@ -47,42 +48,27 @@ class _Runs(NamedTuple):
         return jnp.where(some_left, hazard - log1p(-jnp.where(some_left, spent, 0.0)), jnp.inf)
 
 
-def _runs(rules: tuple[StopRule | None, ...]) -> _Runs:
-    tables = []
-    for rule in rules:
-        table = [(0.0, 0.0, 1.0)]
-        for failure, removed in enumerate(
-            rule.removals[:-1] if isinstance(rule, Progressive) else (), 1
-        ):
-            if removed and isinstance(rule, Progressive):
-                hazard, failed, at_risk = table[-1]
-                left = at_risk - (failure / rule._units - failed)
-                entry = hazard + math.log(at_risk / left), failure / rule._units
-                table.append((*entry, left - removed / rule._units))
-        tables.append(table)
+def _runs(stops: Sequence[Stopping]) -> _Runs:
+    tables = [stop.runs() for stop in stops]
     length = max(map(len, tables))
     padded = [table + [(100.0, 2.0, 1.0)] * (length - len(table)) for table in tables]
     return _Runs(*np.array(padded).transpose(2, 0, 1))
 
 
-def _column(values: list[Array]) -> Array:
+def _column(values: Sequence[Scalar]) -> Array:
     return jnp.asarray(values, float)[:, None]
 
 
 class Course:
     """A plan as it unfolds in large samples. Arrays have one row per group."""
 
-    def __init__(self, model: Model, theta: Array, plan: Plan) -> None:
+    def __init__(self, model: LifeModel, theta: Array, plan: Scheme) -> None:
         self.model, self.theta, self.plan = model, theta, plan
-        self.life = life = model._lifetime(list(theta))
-        self.units = plan.n * _column(list(plan._shares))
-        self.runs = _runs(plan._rules)
+        self.life = life = model.lifetime(list(theta))
+        self.units = plan.n * _column(plan.shares)
+        self.runs = _runs(plan.stops)
         self.schedule = self._with_triggers()
-        limits = [limits_of(rule) for rule in plan._rules]
-        last = plan.inspections[-1] if plan.inspections else math.inf
-        self.latest = _column(
-            [last if r is None else x.latest for r, x in zip(plan._rules, limits, strict=True)]
-        )
+        self.latest = _column(plan.ends)
         marks = life.time_at(
             self.schedule, jnp.tile(jnp.array([0.5, MOST_HAZARD]), self.units.shape)
         )
@@ -90,8 +76,8 @@ class Course:
         self.typical = lax.stop_gradient(jnp.minimum(typical, self.latest))
 
     def _with_triggers(self) -> Schedule:
-        profiles = self.plan._profiles
-        schedule = schedule_of(profiles, self.model._acceleration.stresses).take((..., None))
+        profiles = self.plan.profiles
+        schedule = schedule_of(profiles, self.model.effect.stresses).take((..., None))
         fractions = [p.fractions if isinstance(p, FailureSteps) else () for p in profiles]
         if not (steps := range(max(map(len, fractions)))):
             return schedule
@@ -108,23 +94,20 @@ class Course:
 
     def stop(self) -> Array:
         """The cumulative hazard at which each group stops."""
-        limits = [limits_of(rule) for rule in self.plan._rules]
-        if not any(limit.failures for limit in limits):
+        stops = self.plan.stops
+        if not any(stop.waits for stop in stops):
             return self.hazard(self.latest)
         among = (
-            self.units * 0 + self.plan.n if self.plan._pooled else jnp.maximum(self.units, 1e-100)
+            self.units * 0 + self.plan.n if self.plan.pooled else jnp.maximum(self.units, 1e-100)
         )
-        shares = [
-            x.failures._share(n) if x.failures else 1.0
-            for x, n in zip(limits, among[:, 0], strict=True)
-        ]
+        shares = [stop.share(n) for stop, n in zip(stops, among[:, 0], strict=True)]
         counted = (
-            self._pooled(shares[0]) if self.plan._pooled else self.runs.hazard_when(_column(shares))
+            self._pooled(shares[0]) if self.plan.pooled else self.runs.hazard_when(_column(shares))
         )
-        earliest = self.hazard(_column([limit.earliest for limit in limits]))
+        earliest = self.hazard(_column([stop.earliest for stop in stops]))
         return jnp.minimum(jnp.maximum(counted, earliest), self.hazard(self.latest))
 
-    def _pooled(self, failed: Array) -> Array:
+    def _pooled(self, failed: Scalar) -> Array:
         some_left = failed < 1 - 1e-12
         wanted = log(-log1p(-jnp.where(some_left, failed, 0.5)))
 
@@ -135,14 +118,12 @@ class Course:
         time = jnp.exp(increasing_root(excess, log(self.typical.min())))
         return jnp.where(some_left, self.hazard(time), jnp.inf)
 
-    def gradients(self, term: Callable[[Lifetime], Array]) -> list[Array]:
+    def gradients(self, term: Callable[[Lifetime], T]) -> list[T]:
         """A term's derivative by each parameter."""
 
-        def by(index: int) -> Array:
-            def varied(x: Array) -> Array:
-                return term(
-                    self.model._lifetime([*self.theta[:index], x, *self.theta[index + 1 :]])
-                )
+        def by(index: int) -> T:
+            def varied(x: Array) -> T:
+                return term(self.model.lifetime([*self.theta[:index], x, *self.theta[index + 1 :]]))
 
             return jax.jvp(varied, (self.theta[index],), (jnp.ones(()),))[1]
 

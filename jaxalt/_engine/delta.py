@@ -7,14 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._model.objective import Objective
+from jaxalt._model.objective import Maximum, Objective
+from jaxalt._numerics.arrays import Array, Floats
 from jaxalt._numerics.compiling import in_batches, kernel, take
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import Link
-from jaxalt._numerics.precision import Array
 from jaxalt._targets.queries import Query
 
-WALD_METHODS = ("wald", "wald_natural")
 _WIDTH = 512
 
 
@@ -24,18 +23,11 @@ class Linked(NamedTuple):
     z: Array
     se: Array
 
-    def natural(self, link: Link) -> tuple[Array, Array]:
+    def natural(self, link: Link) -> tuple[Floats, Floats]:
         """The estimates and standard errors themselves."""
         with np.errstate(all="ignore"):
-            value = link.natural(self.z)
+            value = np.asarray(link.natural(self.z))
             return value, np.where(self.se == 0, 0.0, link.stretch(self.z) * self.se)
-
-    def limits(self, link: Link, critical: float, method: str) -> tuple[Array, Array]:
-        """Wald limits at `critical` standard errors."""
-        if method == "wald_natural":
-            value, se = self.natural(link)
-            return value - critical * se, value + critical * se
-        return self.between(link, self.z - critical * self.se, self.z + critical * self.se)
 
     def between(self, link: Link, low: Array, high: Array) -> tuple[Array, Array]:
         """Limits on the link's scale, as (lower, upper) on the natural one."""
@@ -94,3 +86,13 @@ def delta_once(model: Objective, query: Query, theta: Array, cov: Array) -> Link
     """A target's elements at a single fit, without the cost of a padded batch."""
     run = delta if isinstance(query.kind, str) else delta_lanes
     return take(run(model, query, theta[None], cov[None]), 0)
+
+
+def delta_at(fit: Maximum, query: Query) -> Linked:
+    """`delta_once`, at a maximum."""
+    return delta_once(fit.model, query, fit.theta, fit.cov)
+
+
+def linked_at(model: Objective, query: Query, theta: Array) -> Floats:
+    """A target's elements on the scale of its link, at given parameter values."""
+    return np.asarray(delta_once(model, query, theta, np.eye(len(theta))).z)

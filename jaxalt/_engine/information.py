@@ -5,12 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._declared import inner
 from jaxalt._engine.course import LEAST_HAZARD, Course
 from jaxalt._engine.integration import continuous
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.lifetime import Lifetime
-from jaxalt._model.model import Model
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.linalg import gram
-from jaxalt._numerics.precision import Array
 from jaxalt._numerics.special import expm1
 from jaxalt._plans.plan import Plan
 
@@ -35,7 +36,7 @@ class Expectation(NamedTuple):
 def _inspected(test: Course) -> tuple[Array, Array]:
     """The information in the counts between inspections, and in the survivors."""
     end = jnp.minimum(test.latest, test.horizon)
-    upper = jnp.minimum(jnp.array([*(test.plan.inspections or ()), jnp.inf]), end)
+    upper = jnp.minimum(jnp.array([*test.plan.inspections, jnp.inf]), end)
     lower = jnp.pad(upper[:, :-1], ((0, 0), (1, 0)))
     seen = (upper > lower * (1 + 1e-13)) & (test.hazard(upper) > LEAST_HAZARD)
     from_zero = ~seen | (lower == 0)
@@ -52,9 +53,9 @@ def _inspected(test: Course) -> tuple[Array, Array]:
     return gram(weights, scores), jnp.zeros(len(scores))
 
 
-def expect(model: Model, theta: Array, plan: Plan) -> Expectation:
+def expect(model: LifeModel, theta: Array, plan: Plan) -> Expectation:
     """What a test run to `plan` yields on average. Every number has forward-mode derivatives."""
-    test = Course(model, theta, plan)
+    test = Course(model, theta, inner(plan))
     starts, stop = jnp.asarray(test.schedule.starts)[..., 0], test.stop()
     changes = [jnp.minimum(test.hazard(starts[1:].T), stop)] if len(starts) > 1 else []
     edges = jnp.hstack([0 * stop, *changes, stop])[..., None]

@@ -12,8 +12,8 @@ from jax import lax
 from jaxalt._engine.course import LEAST_HAZARD, MOST_HAZARD, Course
 from jaxalt._engine.tails import tail
 from jaxalt._model.lifetime import Lifetime
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.linalg import gram
-from jaxalt._numerics.precision import Array
 from jaxalt._numerics.quadrature import Integral, error_signs, exponential_rule, refine
 
 _DENSITY = 10
@@ -24,7 +24,7 @@ def _scores(test: Course, hazards: Array) -> tuple[list[Array], list[Array]]:
     """The gradients of the log hazard and of the cumulative hazard, where that is `hazards`."""
     clock = test.life.clock(test.schedule, test.life.time_at(test.schedule, hazards))
 
-    def terms(life: Lifetime) -> Array:
+    def terms(life: Lifetime) -> tuple[Array, Array]:
         log_survival = life.log_survival(clock)
         return life.log_density(clock) - log_survival, -log_survival
 
@@ -88,7 +88,7 @@ def _with_tails(
     moved = jnp.abs(drifts[..., 0]) - 100 * least[:, 0] * jnp.abs(scores[..., 0])
     moved = jnp.sum(jnp.where(before > 0, test.units[:, 0] * jnp.maximum(moved, 0.0), 0.0), 1)
     errors = sum(jnp.where(each.infinite, jnp.inf, each.error) for each in tails)
-    error = (body.error + jnp.diag(jnp.append(errors, 0.0))).at[-1, :-1].add(moved)
+    error = jnp.add(body.error, jnp.diag(jnp.append(errors, 0.0))).at[-1, :-1].add(moved)
     return Integral(body.value + jnp.pad(sum(x.information for x in tails), (0, 1)), error)
 
 

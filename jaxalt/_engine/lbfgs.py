@@ -1,13 +1,15 @@
 """L-BFGS from optax, with a backtracking line search that evaluates once per iteration."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Scalar, Tree
+
+T = TypeVar("T")
 
 
 class Descent(NamedTuple):
@@ -17,9 +19,9 @@ class Descent(NamedTuple):
     value: Array
     step: Array
     slope: Array
-    memory: Any
-    iteration: Array
-    settled: Array
+    memory: Tree
+    iteration: Array | int
+    settled: Array | bool
 
 
 def _value_and_gradient(
@@ -38,7 +40,7 @@ def _value_and_gradient(
 def minimise(
     function: Callable[[Array], Array],
     start: Array,
-    limit: Array,
+    limit: Scalar,
     reach: float,
     *,
     forward: bool = False,
@@ -52,7 +54,7 @@ def minimise(
     directions = optax.scale_by_lbfgs(memory_size=10)
     empty = directions.init(start)
 
-    def choose(condition: Array, yes: Any, no: Any) -> Any:
+    def choose(condition: Array, yes: T, no: T) -> T:
         return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
 
     def iterate(old: Descent) -> Descent:

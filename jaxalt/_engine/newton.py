@@ -1,16 +1,23 @@
 """Safeguarded Newton ascent for one problem. It is pure, so `vmap` makes it a batch."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from jaxalt._errors import Status
-from jaxalt._numerics.linalg import MOST_INFLATION, WRITTEN_OUT, Factor, factor, second_order
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Scalar, Tree
+from jaxalt._numerics.linalg import (
+    MOST_INFLATION,
+    WRITTEN_OUT,
+    Factor,
+    Vector,
+    factor,
+    second_order,
+)
 
 # A maximum needs a Newton step this short, in coordinates and in squared standard errors.
 _STEP_TOLERANCE = 1e-6
@@ -25,11 +32,10 @@ _RUNNING = -1
 
 
 class _Point(NamedTuple):
-    # Lists of scalars in a small problem, and arrays in a large one.
-    u: Array
+    u: Vector
     value: Array
-    gradient: Array
-    information: Array
+    gradient: Vector
+    information: Tree
 
     # The loop holds a point as one vector. As separate scalars, each would get its own compiled
     # copy of the test that accepts them all.
@@ -37,12 +43,12 @@ class _Point(NamedTuple):
         return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(self)])
 
     @property
-    def diagonal(self) -> Array:
+    def diagonal(self) -> Tree:
         rows = self.information
         return [row[-1] for row in rows] if isinstance(rows, list) else jnp.diag(rows)
 
     @staticmethod
-    def unpack(vector: Array, size: int) -> "_Point":
+    def unpack(vector: Tree, size: int) -> "_Point":
         if size > WRITTEN_OUT:
             information = vector[2 * size + 1 :].reshape(size, size)
             return _Point(vector[:size], vector[size], vector[size + 1 : 2 * size + 1], information)
@@ -77,12 +83,12 @@ class Ascent(NamedTuple):
     climb: Array
 
 
-def _largest(values: Sequence[Array]) -> Array:
+def _largest(values: Vector) -> Array:
     return functools.reduce(jnp.maximum, map(jnp.abs, values))
 
 
-def _dot(a: Sequence[Array], b: Sequence[Array]) -> Array:
-    return sum(x * y for x, y in zip(a, b, strict=True))
+def _dot(a: Vector, b: Vector) -> Array:
+    return cast("Array", sum(x * y for x, y in zip(a, b, strict=True)))
 
 
 def _propose(point: _Point, radius: Array) -> tuple[Array, Array, Array, Array]:
@@ -108,7 +114,7 @@ def _propose(point: _Point, radius: Array) -> tuple[Array, Array, Array, Array]:
     return jnp.stack(step), trusted, converged, spent
 
 
-def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Array:
+def _verdict(state: _State, converged: Array, spent: Array, limit: Scalar) -> Array:
     point = _Point.unpack(state.point, len(state.step))
     distance = _largest(point.u)
     diagonal = _largest(point.diagonal)
@@ -120,7 +126,7 @@ def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Arr
     flat = jnp.where(rising, Status.NO_FINITE_MAXIMUM, Status.NOT_IDENTIFIED)
     stalled = jnp.where(distance > _FAR, Status.NO_FINITE_MAXIMUM, Status.ITERATION_LIMIT)
     drifting = (distance > _FAR) & (state.creeps >= 10)
-    cases = [
+    cases: list[tuple[Array, Scalar]] = [
         (~(point.value > -jnp.inf), Status.NOT_FINITE),
         (converged, Status.CONVERGED),
         (distance > _GONE, Status.NO_FINITE_MAXIMUM),
@@ -134,7 +140,7 @@ def _verdict(state: _State, converged: Array, spent: Array, limit: Array) -> Arr
 
 
 def ascend(
-    function: Callable[[list[Array]], Array], start: list[Array], limit: Array, polish: bool
+    function: Callable[[list[Array]], Array], start: list[Array], limit: Scalar, polish: bool
 ) -> Ascent:
     """Maximise `function` in at most `limit` steps, each of which evaluates it once.
 
@@ -162,7 +168,7 @@ def ascend(
 
     zero, none = jnp.zeros(()), jnp.zeros((), jnp.int32)
     curvatures = size * size if size > WRITTEN_OUT else size * (size + 1) // 2
-    blank = _Point(start, zero - jnp.inf, jnp.zeros(size), jnp.zeros(curvatures)).pack()
+    blank = _Point(start, zero - jnp.inf, [zero] * size, jnp.zeros(curvatures)).pack()
     initial = _State(
         blank, jnp.zeros(size), zero != 0, zero + _FIRST_RADIUS, none, none, none + _RUNNING
     )

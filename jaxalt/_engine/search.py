@@ -11,8 +11,8 @@ import numpy as np
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import Status
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import take
-from jaxalt._numerics.precision import Array
 
 # Attempts whose log-likelihoods differ by less than this have found the same thing.
 _SAME = 1e-7
@@ -93,12 +93,12 @@ def _try_all(run: Run, problems: Array, starts: Array, quasi_newton: bool = Fals
 
 def glance(run: Run, model: Objective, count: int) -> Attempt:
     """An attempt at each of `count` problems from every start that a search may use."""
-    return _try_all(run, np.arange(count), np.vstack(_starts(tuple(model._roles()))))
+    return _try_all(run, np.arange(count), np.vstack(_starts(tuple(model.roles()))))
 
 
 def every_start(model: Objective, best: Array) -> Array:
     """All the starts of a search that found its maximum at the coordinates `best`."""
-    factors, shifts = _leaps(roles := tuple(model._roles()))
+    factors, shifts = _leaps(roles := tuple(model.roles()))
     return np.vstack([*_starts(roles), best * factors + shifts])
 
 
@@ -119,7 +119,7 @@ class Outcome(NamedTuple):
     rival: Attempt
 
 
-def _top(tried: Attempt, allowed: Array) -> Attempt:
+def _top(tried: Attempt, allowed: Array | bool) -> Attempt:
     loglik = np.where(allowed, tried.loglik, -np.inf)
     top = loglik >= loglik.max(axis=1, keepdims=True) - _SAME
     choice = np.argmin(np.where(top, tried.status, len(Status)), axis=1)
@@ -128,7 +128,7 @@ def _top(tried: Attempt, allowed: Array) -> Attempt:
 
 def is_noise(model: Objective, attempt: Attempt) -> bool:
     """Whether an attempt has run so far that its likelihood is rounding error."""
-    return bool(np.abs(attempt.u).max() > _FAR) and model._is_noise(list(attempt.theta))
+    return bool(np.abs(attempt.u).max() > _FAR) and model.is_noise(list(attempt.theta))
 
 
 def _without_noise(model: Objective, tried: Attempt) -> Attempt:
@@ -177,7 +177,7 @@ def search(
     quasi_newton: bool = True,
 ) -> Outcome:
     """The outcome of each of `count` problems, counting any attempt that is already `known`."""
-    near, wide = _starts(tuple(model._roles()))
+    near, wide = _starts(tuple(model.roles()))
     tried = _try_all(run, np.arange(count), near)
     if known is not None:
         tried = _join(take(known, np.s_[:, None]), tried)
@@ -190,16 +190,16 @@ def search(
 
     agreed = (tried.loglik >= best.loglik[:, None] - _SAME) & (tried.status == best.status[:, None])
     unsure = ~agreed.all(axis=1) | (best.status >= Status.ITERATION_LIMIT)
-    if len(again := np.flatnonzero(unsure | (not model._simple))):
+    if len(again := np.flatnonzero(unsure | (not model.simple))):
         more = _try_all(run, again, wide)
         # From far away even a level ridge looks like a rise, so a tie does not undo an agreement.
         higher = (more.loglik > best.loglik[again, None] + _SAME).any(axis=1)
         news = unsure[again] | higher | (more.status == Status.CONVERGED).any(axis=1)
         improve(again[news], take(_join(take(tried, again), more), news))
-    factors, shifts = _leaps(tuple(model._roles()))
+    factors, shifts = _leaps(tuple(model.roles()))
     if (
         len(shifts)
-        and not model._simple
+        and not model.simple
         and len(own := np.flatnonzero(best.status == Status.CONVERGED))
     ):
         so_far = [take(attempts, own[:, None]) for attempts in outcome]

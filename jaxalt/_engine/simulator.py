@@ -8,6 +8,7 @@ the number at risk.
 import dataclasses
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -15,13 +16,12 @@ from jax import lax
 from jaxalt._errors import InputError
 from jaxalt._model.lifetime import Lifetime
 from jaxalt._model.likelihood import Rows, Sample
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Tree
 from jaxalt._numerics.sampling import exponentials, running_total
 from jaxalt._numerics.trees import pytree
 from jaxalt._plans.numbers import nearest_whole
-from jaxalt._plans.plan import Plan
 from jaxalt._plans.profiles import FailureSteps, Schedule, schedule_of
-from jaxalt._plans.stops.stopping import Progressive, limits_of
+from jaxalt._plans.scheme import Scheme
 
 # A failure that triggers a change or the stop is kept this far before it. An exact tie would not
 # do: the compiler may compute one time in two places, and round it differently in each.
@@ -42,12 +42,12 @@ class Layout:
     schedule: Schedule
     units: Array
     at_risk: Array
-    removals: Array
-    triggers: Array
-    failures: Array
+    removals: Array | None
+    triggers: Array | None
+    failures: Array | None
     earliest: Array
-    latest: Array
-    inspections: Array
+    latest: Array | None
+    inspections: Array | None
     pooled: bool
 
 
@@ -66,10 +66,10 @@ def _count(what: str, share: float, units: int) -> int:
     return count
 
 
-def _triggers(plan: Plan, depth: int) -> Array:
+def _triggers(plan: Scheme, depth: int) -> Array | None:
     """The failure that starts each later segment, or 0 where a time does."""
     triggers = np.zeros((depth - 1, len(plan.units), 1), dtype=int)
-    for group, (profile, units) in enumerate(zip(plan._profiles, plan.units, strict=True)):
+    for group, (profile, units) in enumerate(zip(plan.profiles, plan.units, strict=True)):
         if isinstance(profile, FailureSteps) and units:
             counts = [_count("A change at a fraction", f, units) for f in profile.fractions]
             if len(set(counts)) < len(counts):
@@ -78,27 +78,26 @@ def _triggers(plan: Plan, depth: int) -> Array:
     return triggers if triggers.any() else None
 
 
-def layout_of(plan: Plan, stresses: tuple[str, ...], capacity: int) -> Layout:
+def layout_of(plan: Scheme, stresses: tuple[str, ...], capacity: int) -> Layout:
     """`plan` for the simulator, with room for `capacity` units in each group."""
-    units, limits = plan.units, [limits_of(rule) for rule in plan._rules]
+    units, stops = plan.units, plan.stops
     at_risk = np.array(units, float)[:, None] - np.arange(capacity)
     removals = np.zeros_like(at_risk)
     failures = []
-    for group, (rule, limit) in enumerate(zip(plan._rules, limits, strict=True)):
-        if not units[group] and plan._shares[group] > 1e-6:
-            raise InputError(f"A share of {plan._shares[group]:g} is no unit at all of {plan.n}.")
-        if isinstance(rule, Progressive):
-            removals[group, : len(rule.removals)] = rule.removals
-        among = plan.n if plan._pooled else units[group]
-        share = limit.failures._share(max(among, 1)) if limit.failures else None
+    for group, stop in enumerate(stops):
+        if not units[group] and plan.shares[group] > 1e-6:
+            raise InputError(f"A share of {plan.shares[group]:g} is no unit at all of {plan.n}.")
+        removals[group, : len(stop.removals())] = stop.removals()
+        among = plan.among(group)
+        share = stop.share(max(among, 1)) if stop.waits else None
         failures.append(_count("A stop at a fraction", share, among) if share else 0)
     at_risk -= np.cumsum(removals, axis=1) - removals
-    latest = np.array([[limit.latest] for limit in limits])
+    latest = np.array([[stop.latest] for stop in stops])
     inspections = None
     if plan.inspections:
         latest = np.where(latest < np.inf, latest, plan.inspections[-1])
         inspections = np.minimum([*plan.inspections, np.inf], latest)
-    schedule = schedule_of(plan._profiles, stresses).take((..., None))
+    schedule = schedule_of(plan.profiles, stresses).take((..., None))
     return Layout(
         schedule=schedule,
         units=np.array(units, float)[:, None],
@@ -106,10 +105,10 @@ def layout_of(plan: Plan, stresses: tuple[str, ...], capacity: int) -> Layout:
         removals=removals if removals.any() else None,
         triggers=_triggers(plan, len(schedule.starts)),
         failures=np.array(failures)[:, None] if any(failures) else None,
-        earliest=np.array([[limit.earliest] for limit in limits]),
+        earliest=np.array([[stop.earliest] for stop in stops]),
         latest=latest if (latest < np.inf).any() else None,
         inspections=inspections,
-        pooled=plan._pooled,
+        pooled=plan.pooled,
     )
 
 
@@ -134,7 +133,7 @@ def triggered(life: Lifetime, schedule: Schedule, applies: Array, hazards: Array
     `hazards` is (changes, groups, 1), and so is `applies`, which is false where a time decides.
     """
 
-    def change(starts: Array, step: tuple[Array, Array, Array]) -> tuple[Array, None]:
+    def change(starts: jax.Array, step: Tree) -> tuple[jax.Array, None]:
         segment, due, hazard = step
         time = life.time_at(schedule._replace(starts=starts), hazard)
         return starts.at[segment].set(jnp.where(due, time, starts[segment])), None
@@ -182,7 +181,7 @@ def sample_of(layout: Layout, outcome: Outcome) -> Sample:
     first = jnp.minimum(time.min(axis=1, keepdims=True), stop)
     stand_in = jnp.where(first < jnp.inf, first, jnp.min(first))
 
-    def rows(weight: Array, time: Array, lower: Array = None) -> Rows:
+    def rows(weight: Array, time: Array, lower: Array | None = None) -> Rows:
         lower = None if lower is None else jnp.where(weight > 0, lower, 0.0)
         return Rows(weight, jnp.where(weight > 0, time, stand_in), schedule, lower)
 

@@ -8,9 +8,9 @@ from jax import lax
 from jaxalt._engine.delta import delta_once
 from jaxalt._errors import InputError
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.formula import Formula
-from jaxalt._numerics.precision import Array
 from jaxalt._numerics.primitives import partial_derivative
 from jaxalt._targets.queries import Query
 
@@ -29,13 +29,13 @@ def _axes(cov: Array) -> Array:
 @kernel(static=1)
 def _traverse(model: Objective, sample: object, theta: Array, axis: Array) -> Array:
     """The log-likelihood along an axis, with its first two derivatives."""
-    prepared, frame = model._prepare(sample)
+    prepared, frame = model.prepare(sample)
     centre, step = jax.jvp(
-        lambda x: jnp.stack(model._coordinates(list(x), frame)), (theta,), (axis,)
+        lambda x: jnp.stack(model.coordinates(list(x), frame)), (theta,), (axis,)
     )
 
     def value(s: Array) -> Array:
-        return model._value(list(centre + s * step), prepared, frame)
+        return model.value(list(centre + s * step), prepared, frame)
 
     def first(s: Array) -> Array:
         return jnp.stack(jax.jvp(value, (s,), (jnp.ones_like(s),)))
@@ -49,7 +49,7 @@ def _traverse(model: Objective, sample: object, theta: Array, axis: Array) -> Ar
 @np.errstate(all="ignore")
 def curvature_doubt(model: Objective, sample: object, theta: Array, cov: Array) -> str | None:
     """A warning, if near a fit the derivatives do not add up to the changes that occur."""
-    if not model._may_kink(sample):
+    if not model.may_kink(sample):
         return None
     width, missed, jumps = _NODES[1] - _NODES[0], 0.0, 0.0
     for axis in _axes(cov):
@@ -75,7 +75,7 @@ def spike_doubt(model: Objective, data: object, theta: Array, cov: Array) -> str
 
     def at(point: Array) -> float:
         try:
-            return model.log_likelihood(dict(zip(model.parameters, point, strict=True)), data)
+            return float(model.log_likelihood(model.named(point), data))
         except InputError:
             return -np.inf
 

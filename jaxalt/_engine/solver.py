@@ -1,7 +1,7 @@
 """One maximum-likelihood attempt on one sample, from coordinates to natural parameters."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxalt._engine.lbfgs import minimise
 from jaxalt._engine.newton import ascend
 from jaxalt._model.objective import Objective
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Scalar, Tree
 
 MOST_ITERATIONS = 150
 
@@ -41,9 +41,9 @@ class Attempt(NamedTuple):
 
 def solve(
     model: Objective,
-    sample: Any,
+    sample: Tree,
     start: Start,
-    limit: Array,
+    limit: Scalar,
     *,
     quasi_newton: bool = False,
     polish: bool = False,
@@ -54,17 +54,17 @@ def solve(
     With `quasi_newton`, L-BFGS goes first. Newton's method always has the last word, so that
     every attempt is judged by the same tests.
     """
-    prepared, frame = model._prepare(sample)
+    prepared, frame = model.prepare(sample)
 
     def value(u: list[Array]) -> Array:
-        loglik = model._value(u, prepared, frame)
-        return loglik - penalty(model._natural(u, frame)) if penalty else loglik
+        loglik = model.value(u, prepared, frame)
+        return loglik - penalty(model.natural(u, frame)) if penalty else loglik
 
     def natural(u: Array) -> Array:
-        return jnp.stack(model._natural(list(u), frame))
+        return jnp.stack(model.natural(list(u), frame))
 
-    first = jnp.where(
-        start.natural, jnp.stack(model._coordinates(list(start.theta), frame)), start.u
+    first: Array = jnp.where(
+        start.natural, jnp.stack(model.coordinates(list(start.theta), frame)), start.u
     )
     if quasi_newton:
         first = minimise(lambda u: -value(list(u)), first, 4 * limit, reach=2.0).x
@@ -74,7 +74,7 @@ def solve(
     jacobian = jax.jacfwd(natural)(u)
     half = jnp.sum(jacobian[:, :, None] * spread[None], axis=1)
     cov = jnp.sum(half[:, None, :] * jacobian[None], axis=2)
-    sharpest = model._sharpest(list(u), prepared, frame)
-    bare = model._value(list(u), prepared, frame) if penalty else ascent.value
+    sharpest = model.sharpest(list(u), prepared, frame)
+    bare = model.value(list(u), prepared, frame) if penalty else ascent.value
     cov = (cov + cov.T) / 2
     return Attempt(u, natural(u), cov, ascent.value, ascent.status, sharpest, ascent.climb, bare)

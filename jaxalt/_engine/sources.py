@@ -4,23 +4,25 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._declared import inner
 from jaxalt._engine.simulator import Layout, layout_of, run_test, sample_of
 from jaxalt._errors import InputError, whole
 from jaxalt._model import domain
-from jaxalt._model.custom import CustomModel
+from jaxalt._model.custom import RawModel
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.lifetime import Lifetime
-from jaxalt._model.likelihood import Sample
-from jaxalt._model.model import Model
+from jaxalt._model.likelihood import Sample, Selection
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.arrays import Array, Theta, Tree
+from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.formula import Recording
 from jaxalt._numerics.machine import require_memory
-from jaxalt._numerics.precision import Array
 from jaxalt._numerics.trees import pytree
 from jaxalt._plans.plan import require_plan
 
@@ -35,21 +37,21 @@ class Source(Protocol):
     def rows(self) -> int:
         """About how many rows one sample has."""
 
-    def tickets(self, replicates: Array) -> Any:
+    def tickets(self, replicates: Array) -> Tree:
         """On the host: what `draw` needs to know about each of these replicates."""
 
-    def draw(self, ticket: Any) -> Any:
+    def draw(self, ticket: Tree) -> Tree:
         """On the device: one replicate's sample."""
 
 
-def checked_seed(seed: Any) -> int:
+def checked_seed(seed: int) -> int:
     """`seed`, checked to be one that JAX can use whole."""
     if whole("seed", seed, 0) >= 2**63:
         raise InputError("seed must be below 2**63.")
     return int(seed)
 
 
-def checked_replicate(replicate: Any) -> int:
+def checked_replicate(replicate: int) -> int:
     """A replicate's index, checked to be one that has random numbers of its own."""
     if whole("replicate", replicate, 0) >= 2**32:
         raise InputError("One seed has 2**32 replicates. For more, use several seeds.")
@@ -73,7 +75,7 @@ class _Seeded:
 class Simulated(_Seeded):
     """Tests run to a plan."""
 
-    model: Model
+    model: LifeModel
     layout: Layout
 
     @property
@@ -82,7 +84,7 @@ class Simulated(_Seeded):
 
     @property
     def life(self) -> Lifetime:
-        return self.model._lifetime(list(self.theta))
+        return self.model.lifetime(list(self.theta))
 
     def draw(self, ticket: Array) -> Sample:
         return sample_of(self.layout, run_test(self.life, self.layout, self.seed, ticket))
@@ -93,37 +95,37 @@ class Simulated(_Seeded):
 class UserSimulated(_Seeded):
     """Data from the simulator of a `CustomModel`."""
 
-    model: CustomModel
-    plan: Any
+    model: RawModel
+    plan: Tree
 
     @functools.cached_property
     def rows(self) -> int:
         return _longest(self._shapes)
 
     @property
-    def _shapes(self) -> Any:
+    def _shapes(self) -> Tree:
         return jax.eval_shape(lambda source: source.draw(0), self)
 
     def recordings(self, fitted: Objective | None) -> list[Recording]:
         """The user's functions as they will run. Once made, they travel with the models."""
-        assert self.model._simulator
+        assert self.model.simulator
         key = jax.eval_shape(self.key, 0)
-        params = self.model._arguments(list(self.theta))
-        own = [self.model._simulator.recording(key, params, static=(self.plan,))]
+        params = self.model.arguments(list(self.theta))
+        own = [self.model.simulator.recording(key, params, static=(self.plan,))]
         if not own[0].reads(0):
             raise InputError(
                 "simulate does not use its key, so every replicate would be the same. Draw with "
                 "jax.random and that key: NumPy's generators run only once, when it is traced."
             )
-        return [*own, fitted._recording(self._shapes)] if isinstance(fitted, CustomModel) else own
+        return [*own, fitted.recording(self._shapes)] if isinstance(fitted, RawModel) else own
 
-    def draw(self, ticket: Array) -> Any:
-        assert self.model._simulator
-        params = self.model._arguments(list(self.theta))
-        return self.model._simulator(self.key(ticket), params, static=(self.plan,))
+    def draw(self, ticket: Array) -> Tree:
+        assert self.model.simulator
+        params = self.model.arguments(list(self.theta))
+        return self.model.simulator(self.key(ticket), params, static=(self.plan,))
 
 
-def _longest(sample: Any) -> int:
+def _longest(sample: Tree) -> int:
     return max((leaf.size for leaf in jax.tree.leaves(sample)), default=1)
 
 
@@ -135,17 +137,17 @@ def capacity_for(units: int) -> int:
 
 def simulated(
     model: Objective,
-    theta: Sequence[float],
-    plan: Any,
+    theta: Theta,
+    plan: Tree,
     seed: int,
     *,
     fitted: Objective | None = None,
     capacity: int | None = None,
 ) -> Simulated | UserSimulated:
     """The source of data from `model` under `plan`, with the stresses that `fitted` needs too."""
-    seeded = np.array(theta, float), np.int64(checked_seed(seed))
-    if isinstance(model, CustomModel):
-        if model._simulator is None:
+    seeded = np.array(theta, float), np.array(checked_seed(seed), np.int64)
+    if isinstance(model, RawModel):
+        if model.simulator is None:
             raise InputError("To simulate a CustomModel, give it `simulate=`.")
         try:
             hash(plan)
@@ -155,14 +157,14 @@ def simulated(
         source.recordings(fitted)
         require_memory("One simulated sample", BYTES_PER_ROW * source.rows)
         return source
-    assert isinstance(model, Model)
+    assert isinstance(model, LifeModel)
     plan, stresses = require_plan(plan), {}
     for each in (model, fitted):
-        if isinstance(each, Model):
-            domain.check_plan(each._acceleration, each.history, plan)
-            stresses.update(dict.fromkeys(each._acceleration.stresses))
+        if isinstance(each, LifeModel):
+            domain.check_plan(each.effect, each.history, plan)
+            stresses.update(dict.fromkeys(each.effect.stresses))
     require_memory(f"A test of {plan.n:,} units", BYTES_PER_ROW * max(plan.units) * len(plan.units))
-    layout = layout_of(plan, tuple(stresses), capacity or capacity_for(max(plan.units)))
+    layout = layout_of(inner(plan), tuple(stresses), capacity or capacity_for(max(plan.units)))
     return Simulated(*seeded, model, layout)
 
 
@@ -172,9 +174,9 @@ class Reweighted:
     """One sample's units drawn with replacement within strata, as new counts for its rows."""
 
     sample: Sample
-    selections: list[Any]
+    selections: list[Selection | None]
     count: Array
-    strata: list[Array]
+    strata: Sequence[Array]
     seed: int
 
     @property
@@ -192,7 +194,9 @@ class Reweighted:
 
     def draw(self, ticket: Array) -> Sample:
         pairs = zip(self.sample, self.selections, strict=True)
-        return Sample(*(r and r._replace(weight=s.sign * ticket[s.rows]) for r, s in pairs))
+        return Sample(
+            *(r._replace(weight=s.sign * ticket[s.rows]) if r and s else None for r, s in pairs)
+        )
 
 
 @pytree()
@@ -200,13 +204,19 @@ class Reweighted:
 class Redrawn(_Seeded):
     """The rows of a `CustomModel`'s data, drawn with replacement."""
 
-    sample: Any
+    sample: Tree
 
     @property
     def rows(self) -> int:
         return _longest(self.sample)
 
-    def draw(self, ticket: Array) -> Any:
+    def draw(self, ticket: Array) -> Tree:
         length = max(len(leaf) for leaf in jax.tree.leaves(self.sample) if jnp.ndim(leaf))
         rows = jax.random.randint(self.key(ticket), (length,), 0, length)
         return jax.tree.map(lambda leaf: leaf[rows] if leaf.ndim else leaf, self.sample)
+
+
+@kernel(static=0)
+def draw_one(source: Source, ticket: Tree) -> Tree:
+    """One replicate's sample, on the host."""
+    return source.draw(ticket)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 
 # An integrand that falls more slowly than this, per unit of its scale, has no integral.
 _LEAST_RATE = 0.01

@@ -1,34 +1,34 @@
-"""Drawing and fitting a block of replicates."""
+"""Maximum likelihood for blocks of replicates, and its checks on a study."""
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from jaxalt._engine.search import glance, overwrite, search
+from jaxalt._engine.smoothness import curvature_doubt
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
-from jaxalt._engine.sources import BYTES_PER_ROW, Source
+from jaxalt._engine.sources import BYTES_PER_ROW, Simulated, Source, draw_one
 from jaxalt._errors import Status
+from jaxalt._estimators.estimator import Fits, Job
+from jaxalt._families.built_in import CONCAVE
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.arrays import Array, Tree
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, pad, take
-from jaxalt._numerics.devices import local_devices, on_cpu
-from jaxalt._numerics.precision import Array, settings
+from jaxalt._numerics.devices import Device, local_devices, on_cpu
+from jaxalt._numerics.precision import settings
+from jaxalt._scheduling import Block, split
 
 # Nearly all fits from the true values need 4 to 8 steps. The rest are finished apart, so that
 # they do not hold up the lanes beside them.
 _QUICK_ITERATIONS = 12
 # An attempt that is still further below a known maximum after those seldom goes on to pass it.
 _WITHIN_REACH = 5.0
-
-
-class Fits(NamedTuple):
-    """The result of each replicate. Without an estimate, everything but `status` is NaN."""
-
-    theta: Array
-    cov: Array
-    loglik: Array
-    status: Array
+_MOST_AUDITED, _PART = 100, 50
+# From this share on, a note of other maxima is a warning too.
+_MATERIAL = 0.05
 
 
 @kernel(static=3)
@@ -37,14 +37,14 @@ def fit_lanes(
     lanes: int,
     quasi_newton: bool,
     source: Source,
-    tickets: Any,
+    tickets: Tree,
     starts: Start,
     count: Array,
     limit: Array,
 ) -> Attempt:
     """Draw and fit the first `count` replicates, `lanes` at a time."""
 
-    def one(item: tuple[Any, Start]) -> Attempt:
+    def one(item: tuple[Tree, Start]) -> Attempt:
         return solve(model, source.draw(item[0]), item[1], limit, quasi_newton=quasi_newton)
 
     attempts: Attempt = map_first(one, (tickets, starts), count, lanes)
@@ -65,7 +65,7 @@ def batch_shape(rows: int, count: int) -> tuple[int, int]:
 
 
 @dataclasses.dataclass(frozen=True)
-class Job:
+class _Maximising:
     """Replicates of `source` to be fitted with `model`, first from `guess` unless it is NaN."""
 
     model: Objective
@@ -81,7 +81,9 @@ class Job:
         width = batch_shape(self.source.rows, replicates)[1]
         return width * int(np.clip(replicates // (8 * workers * width), 1, 8))
 
-    def _run(self, replicates: Array, u: Array, limit: int, quasi_newton: bool = False) -> Attempt:
+    def _run(
+        self, replicates: Array, u: Array | None, limit: int, quasi_newton: bool = False
+    ) -> Attempt:
         """One attempt per replicate, from the coordinates `u`, or from the guess if None."""
         lanes, width = batch_shape(self.source.rows, len(replicates))
         theta = np.tile(self.guess, (len(replicates), 1))
@@ -102,7 +104,7 @@ class Job:
 
         return search(run, self.model, len(replicates), known, quasi_newton=quasi_newton).best
 
-    def beaten(self, first: int, last: int, device: Any = None) -> Array:
+    def beaten(self, first: int, last: int, device: Device | None = None) -> Array:
         """Which replicates converge from the guess, but below what a search from many finds."""
         replicates = np.arange(first, last)
 
@@ -124,8 +126,7 @@ class Job:
                 flags[own] = best.loglik > known.loglik[own] + 1e-4
         return flags
 
-    def fit(self, first: int, last: int, device: Any = None) -> Fits:
-        """Fit replicates `first` to `last`, exclusive. It is safe to call from any thread."""
+    def fit(self, first: int, last: int, device: Device | None = None) -> Fits:
         with settings(device):
             replicates = np.arange(first, last)
             best = self._run(replicates, None, _QUICK_ITERATIONS)
@@ -138,3 +139,45 @@ class Job:
         for array in (best.theta, best.cov, best.loglik):
             array[best.status != Status.CONVERGED] = np.nan
         return Fits(best.theta, best.cov, best.loglik, best.status.astype(np.int8))
+
+    def audits(self, replicates: int) -> list[Block[Array]]:
+        """Search the first replicates as `fit` would. Large samples seldom need it."""
+        model, source = self.model, self.source
+        if isinstance(model, LifeModel) and isinstance(source, Simulated):
+            schedule, family = source.layout.schedule, model.family
+            constant = len(schedule.starts) == 1 and schedule.rates is None
+            if constant and family.vetted and family.name in CONCAVE:
+                return []
+        size = (
+            0 if self.multistart else min(replicates, _MOST_AUDITED, max(30_000 // source.rows, 8))
+        )
+        return [(self.beaten, *part) for part in split(0, size, _PART)]
+
+    def verdict(self, audits: Sequence[Array]) -> tuple[float, str] | None:
+        size = len(flags := np.concatenate([[], *audits]))
+        if not len(own := np.flatnonzero(flags)):
+            return None
+        return len(own) / size / _MATERIAL, (
+            f"This table depends on starting each fit at the true values. In {len(own)} of the "
+            f"first {size} replicates, such as number {min(own)}, other starts reach a higher "
+            "likelihood. For what ja.fit would give, use multistart=True."
+        )
+
+    def doubt(self, replicate: int, theta: Array, cov: Array) -> str | None:
+        if isinstance(self.model, LifeModel) and not self.model.may_kink(None):
+            return None
+        sample = draw_one(self.source, take(self.source.tickets(np.array([replicate])), 0))
+        return curvature_doubt(self.model, sample, theta, cov)
+
+
+@dataclasses.dataclass(frozen=True)
+class MaximumLikelihood:
+    """With `multistart`, every replicate is searched from many starts."""
+
+    multistart: bool = False
+
+    def settings(self) -> dict[str, object]:
+        return {"multistart": self.multistart}
+
+    def job(self, model: Objective, source: Source, guess: Array) -> Job:
+        return _Maximising(model, source, guess, self.multistart)

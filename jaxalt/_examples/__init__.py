@@ -1,7 +1,7 @@
 """The data sets and spec files that ship with the package."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jaxalt._errors import choice
 
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from jaxalt._data.data import Data
 
 _FOLDER = Path(__file__).parent
-_STEPS: dict[str, Any] = {
+_STEPS: dict[str, tuple[dict[str, list[float]], list[float]]] = {
     "step_solar_lighting": ({"temp_K": [293, 353]}, [5]),
     "step_light_bulbs": ({"voltage_V": [2.25, 2.44]}, [96]),
 }

@@ -8,12 +8,14 @@ from typing import Any
 import jax.numpy as jnp
 from jax import lax
 
+from jaxalt._declared import declare
 from jaxalt._errors import InputError, choice
+from jaxalt._families.definition import Definition
 from jaxalt._families.examination import Scaling
 from jaxalt._families.family import Family
+from jaxalt._numerics.arrays import Array, Scalar
 from jaxalt._numerics.incomplete import log_gamma_tails
 from jaxalt._numerics.normal import log_mills, log_ndtr, log_phi, ndtri_exp
-from jaxalt._numerics.precision import Array
 from jaxalt._numerics.special import expm1, log, log1mexp, log1p, softplus
 from jaxalt._numerics.special import positive_pow as _pow
 
@@ -37,17 +39,17 @@ def _log_power_survival(y: Array, power: Array) -> Array:
     return jnp.where(far, log(power) - exp(y), near)
 
 
-def _log_power_density(t: Array, scale: Array, shape: Array, power: Array) -> Array:
+def _log_power_density(t: Array, scale: Array, shape: Scalar, power: Scalar) -> Array:
     y = shape * log(t / scale)
     return log(power * shape) - log(t) + y - exp(y) + (power - 1) * _log_weibull_cdf(y)
 
 
-def _log_gamma_density(t: Array, scale: Array, shape: Array, k: Array) -> Array:
+def _log_gamma_density(t: Array, scale: Array, shape: Scalar, k: Scalar) -> Array:
     y = shape * log(t / scale)
     return log(shape) - log(t) + k * y - exp(y) - lax.lgamma(k)
 
 
-def _log_burr_density(t: Array, scale: Array, c: Array, k: Array) -> Array:
+def _log_burr_density(t: Array, scale: Array, c: Array, k: Scalar) -> Array:
     y = c * log(t / scale)
     return log(c * k) - log(t) + y - (k + 1) * softplus(y)
 
@@ -176,28 +178,35 @@ NAMES = tuple(_DEFINITIONS)
 CONCAVE = ("exponential", "weibull", "rayleigh", "lognormal", "loglogistic", "frechet")
 
 
-class BuiltIn(Family):
+class _Vetted(Definition):
     """A family that the test suite examines, so that no user waits for it to be examined."""
 
-    _vetted = True
+    vetted = True
 
     def _examine(self, given: Mapping[str, float]) -> Scaling:
         return Scaling(next((name for name in ("scale", "lam") if name in self.parameters), None))
 
-    def _power(self, values: Mapping[str, Array]) -> Array:
-        return 1 / values["shape"] if self._carrier == "lam" else 1.0
+    def power(self, values: Mapping[str, Scalar]) -> Scalar:
+        return 1 / values["shape"] if self.carrier == "lam" else 1.0
 
     @functools.cached_property
-    def _key(self) -> tuple[Any, ...]:
+    def key(self) -> tuple[object, ...]:
         return (self.name,)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _built_in, (self.name,)
+    def __reduce__(self) -> tuple[object, ...]:
+        return _defined, (self.name,)
+
+
+@functools.cache
+def _defined(name: str) -> Definition:
+    return _Vetted(name, **_DEFINITIONS[name])
 
 
 @functools.cache
 def _built_in(name: str) -> Family:
-    return BuiltIn(name, **_DEFINITIONS[name])
+    family = declare(Family, definition := _defined(name))
+    family.name, family.parameters = name, definition.parameters
+    return family
 
 
 def _spelled(name: str) -> str:

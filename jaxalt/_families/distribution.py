@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxalt._numerics.arrays import Array, Scalar
 from jaxalt._numerics.formula import Formula
-from jaxalt._numerics.precision import Array
 from jaxalt._numerics.roots import LOG_RANGE, increasing_root
 from jaxalt._numerics.special import LOG_2, expm1, log, log1mexp, log1p
 
 FORMS = ("log_survival", "log_cdf", "cdf", "cumulative_hazard")
 
-Values = Sequence[Array]
+Values = Sequence[Scalar]
 Curve = Callable[[Array, Values], Array]
 
 # A probability that leaves (0, 1) by less than this has only been rounded.
@@ -35,7 +35,7 @@ def log_difference(larger: Array, smaller: Array, empty: Array) -> Array:
     return larger + jnp.where(empty, 0.0, log1mexp(jnp.where(empty, -1.0, smaller - larger)))
 
 
-def unless(skipped: Array, function: Curve, t: Array, values: Values, otherwise: Array) -> Array:
+def unless(skipped: Array, function: Curve, t: Array, values: Values, otherwise: Scalar) -> Array:
     """`function(t, values)`, or `otherwise` where `skipped`, with no NaN leaking into derivatives.
 
     Masking the output stops it in forward mode, and masking the inputs in reverse mode.

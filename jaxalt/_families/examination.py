@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._families.distribution import Distribution
+from jaxalt._numerics.arrays import Array, Scalar
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.links import POSITIVE, Link
-from jaxalt._numerics.precision import Array
 
 Point = Mapping[str, float]
 
@@ -82,7 +82,7 @@ class Examination:
         levels_off = hazard[-20] == hazard[-1] >= np.nanmax(hazard, initial=0.0) * (1 - 1e-9)
         centre = 1.0
         if levels_off and 1e3 * hazard[0] < hazard[-1] < most:
-            least, most = min(least, hazard[-1] / 4), hazard[-1] * 0.999
+            least, most = min(least, float(hazard[-1]) / 4), float(hazard[-1]) * 0.999
             centre = min(centre, most / 2)
         known = np.flatnonzero(~np.isnan(hazard))
         reached = known[hazard[known] > least]
@@ -272,7 +272,7 @@ class Examination:
         return 0.0 if window is None else float(np.median(window))
 
 
-def power_by_autodiff(distribution: Distribution, values: list[Array], carrier: int) -> Array:
+def power_by_autodiff(distribution: Distribution, values: list[Scalar], carrier: int) -> Array:
     """The power of the parameter at `carrier` that acts as the scale of time."""
 
     def defining(t: Array, value: Array) -> Array:

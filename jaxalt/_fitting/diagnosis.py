@@ -1,16 +1,15 @@
 """Why a fit has no valid maximum, and what to do about it."""
 
-from typing import Any
-
 import numpy as np
 
-from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations
 from jaxalt._display.tables import show_levels
 from jaxalt._engine.solver import Attempt
 from jaxalt._errors import FitError, Status
 from jaxalt._fitting.levels import Levels, levels_of
-from jaxalt._model.model import Model
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.arrays import Tree
 
 _GENERAL = {
     Status.NOT_IDENTIFIED: (
@@ -29,7 +28,7 @@ _GENERAL = {
 }
 
 
-def require_failures(data: Data) -> None:
+def require_failures(data: Observations) -> None:
     """Refuse data that bound life on one side only."""
     if not data.failures:
         raise FitError(
@@ -41,17 +40,17 @@ def require_failures(data: Data) -> None:
 
 
 def _structural(
-    model: Model, levels: Levels, runaway: list[str], status: Status
+    model: LifeModel, levels: Levels, runaway: list[str], status: Status
 ) -> FitError | None:
-    if problem := model._confounded(dict(zip(levels.stresses, levels.values.T, strict=True))):
+    if problem := model.confounded(dict(zip(levels.stresses, levels.values.T, strict=True))):
         return FitError(f"{problem} Add data at another level, or fix it.", Status.NOT_IDENTIFIED)
     empty = [levels.name(level) for level in np.flatnonzero(levels.failures == 0)[:5]]
     seen = levels.values[levels.failures > 0]
-    slopes = [name for name in runaway if name in model._acceleration._slopes]
-    separated = model._confounded(dict(zip(levels.stresses, seen.T, strict=True)))
-    duplicated = model._may_have_scale or model._redundant()
+    slopes = [name for name in runaway if name in model.effect.slopes]
+    separated = model.confounded(dict(zip(levels.stresses, seen.T, strict=True)))
+    duplicated = model.may_have_scale or model.redundant()
     if empty and (separated or (slopes and not duplicated)) and status != Status.NOT_FINITE:
-        name = (slopes or model._acceleration._slopes)[0]
+        name = (slopes or model.effect.slopes)[0]
         return FitError(
             f"There is no finite maximum: no unit failed at {'; '.join(empty)}, and the other "
             "failures cannot fix the effect of stress, so the likelihood keeps rising as life "
@@ -62,16 +61,20 @@ def _structural(
     return None
 
 
-def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
+def diagnose(model: Objective, data: Tree, attempt: Attempt) -> FitError:
     """The error for an attempt that did not converge."""
     status, distance = Status(int(attempt.status)), np.abs(attempt.u)
     far = [i for i in np.argsort(-distance) if distance[i] >= min(8, distance.max())]
     runaway = [model.parameters[i] for i in far]
-    if isinstance(model, Model) and model.acceleration:
-        levels = levels_of(data, model._acceleration.stresses)
+    if isinstance(model, LifeModel) and model.acceleration:
+        levels = levels_of(data, model.effect.stresses)
         if levels and (error := _structural(model, levels, runaway, status)):
             return error
-    if isinstance(model, Model) and status != Status.NOT_FINITE and (problem := model._redundant()):
+    if (
+        isinstance(model, LifeModel)
+        and status != Status.NOT_FINITE
+        and (problem := model.redundant())
+    ):
         return FitError(problem, Status.NOT_IDENTIFIED)
     if attempt.sharpest == np.inf and attempt.loglik > -np.inf:
         where = show_levels(dict(zip(model.parameters, attempt.theta.tolist(), strict=True)))
@@ -82,8 +85,8 @@ def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
             Status.NO_FINITE_MAXIMUM,
         )
     if (
-        isinstance(model, Model)
-        and model._may_have_scale
+        isinstance(model, LifeModel)
+        and model.may_have_scale
         and (
             status == Status.NOT_IDENTIFIED
             or (status == Status.NO_FINITE_MAXIMUM and distance.max() < 8)
@@ -97,19 +100,19 @@ def diagnose(model: Objective, data: Any, attempt: Attempt) -> FitError:
         )
     if status != Status.NO_FINITE_MAXIMUM:
         return FitError(_GENERAL[status], status)
-    index = next((i for i in far if model._roles()[i] == "shape"), far[0])
-    name, link = model.parameters[index], model._links[model.parameters[index]]
+    index = next((i for i in far if model.roles()[i] == "shape"), far[0])
+    name, link = model.parameters[index], model.links[model.parameters[index]]
     end = link.high if attempt.u[index] > 0 else link.low
     goal = f"{name} goes to {end:g}".replace("inf", "infinity")
     remedy = (
         f"Use a fixed {name}, as in fixed={{{name!r}: ...}}, a simpler family, or more failures."
     )
-    if not isinstance(model, Model):
+    if not isinstance(model, LifeModel):
         remedy = (
             "Check the bounds, start nearer the answer, or hold that parameter constant in the "
             "log-likelihood."
         )
-    if isinstance(model, Model) and not model.family._vetted and np.abs(attempt.u).max() > 100:
+    if isinstance(model, LifeModel) and not model.family.vetted and np.abs(attempt.u).max() > 100:
         remedy += (
             " Or a maximum may lie beyond the range of floats, as the a of a * t**k can: divide "
             "the times by a typical life, or write (t / scale)**k."

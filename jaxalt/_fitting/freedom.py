@@ -4,17 +4,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._data.data import Data
-from jaxalt._model.model import Model
+from jaxalt._data.observations import Observations
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import kernel
-from jaxalt._numerics.precision import Array
 from jaxalt._plans.profiles import Schedule
 
 
 @kernel(static=1)
-def _gradients(model: Model, theta: Array, schedule: Schedule, times: Array) -> Array:
+def _gradients(model: LifeModel, theta: Array, schedule: Schedule, times: Array) -> Array:
     def seen(theta: Array) -> Array:
-        life = model._lifetime(list(theta))
+        life = model.lifetime(list(theta))
         entry, lower, upper = life.hazard_at(schedule, times, 1.0)
         rate = life.log_hazard(life.clock(schedule, jnp.where(times[1:2] > 0, times[1:2], 1.0)))[0]
         return jnp.stack([lower - entry, upper - entry, jnp.where(times[1] == times[2], rate, 0.0)])
@@ -22,13 +22,13 @@ def _gradients(model: Model, theta: Array, schedule: Schedule, times: Array) -> 
     return jax.jacfwd(seen)(theta)
 
 
-def evidence(model: Model, theta: Array, data: Data) -> Array:
+def evidence(model: LifeModel, theta: Array, data: Observations) -> Array:
     """The gradients of all that each row's likelihood depends on, as (3, rows, parameters).
 
     That is the hazard met up to each end of the row, and its rate at an exact failure.
     """
     entry = np.zeros_like(data.lower) if data.entry is None else data.entry
-    schedule = data._schedule(model._acceleration.stresses).take((None,))
+    schedule = data.schedule(model.effect.stresses).take((None,))
     gradients = _gradients(model, theta, schedule, np.array([entry, data.lower, data.upper]))
     return np.where(np.isfinite(gradients) & (data.count > 0)[:, None], gradients, 0.0)
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxalt._accelerations.effect import LifeStress
-from jaxalt._data.data import Data
+from jaxalt._accelerations.life_stress import LifeStress
+from jaxalt._data.observations import Observations, Origin
+from jaxalt._declared import inner
 from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
 from jaxalt._errors import FitError, InputError, Status
@@ -16,8 +17,9 @@ from jaxalt._fitting.freedom import evidence, rank
 from jaxalt._fitting.levels import Levels, levels_of
 from jaxalt._fitting.maximum import Problem
 from jaxalt._fitting.residuals import time_scale
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.model import Model
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._plans.profiles import Steps
 
 _MOST_LEVELS = 30
@@ -47,8 +49,8 @@ class RatioTest(Report):
         return [self._table(), self.note]
 
 
-def _levels(model: Model, data: Data) -> Levels:
-    levels = levels_of(data, model._acceleration.stresses) if model.acceleration else None
+def _levels(model: LifeModel, data: Observations) -> Levels:
+    levels = levels_of(data, model.effect.stresses) if model.acceleration else None
     if levels is None or len(levels.values) > _MOST_LEVELS:
         raise InputError(
             f"This test needs a model with stress, and data at no more than {_MOST_LEVELS} "
@@ -57,25 +59,25 @@ def _levels(model: Model, data: Data) -> Levels:
     return levels
 
 
-def _fixed_shapes(model: Model) -> Mapping[str, float]:
-    shapes = set(model.family.parameters) - {model.family._carrier}
+def _fixed_shapes(model: LifeModel) -> Mapping[str, float]:
+    shapes = set(model.family.parameters) - {model.family.carrier}
     return {name: value for name, value in model.fixed.items() if name in shapes}
 
 
-def alone(model: Model) -> Model:
+def alone(model: LifeModel) -> Model:
     """The model for one level on its own."""
-    if model.family._carrier or not model._has_law:
-        return Model(model.family, fixed=_fixed_shapes(model))
+    if model.family.carrier or not model.has_intercept:
+        return Model(model.declared.family, fixed=_fixed_shapes(model))
     # Such a family has its scale from the intercept, so it keeps a law without slopes.
-    laws = dict.fromkeys(model._acceleration.stresses, "linear")
+    laws = dict.fromkeys(model.effect.stresses, "linear")
     fixed = {**_fixed_shapes(model), **dict.fromkeys(laws, 0.0)}
-    return Model(model.family, LifeStress(laws), fixed=fixed)
+    return Model(model.declared.family, LifeStress(laws), fixed=fixed)
 
 
-def _supremum(model: Model, data: Data, what: str) -> float:
+def _supremum(model: LifeModel, data: Observations, what: str) -> float:
     """The highest log-likelihood. A level without failures approaches it as its scale grows."""
-    best = Problem(model, model._sample(data)).maximise()
-    shapes = np.abs(best.u)[np.array(model._roles()) == "shape"]
+    best = Problem(model, model.sample(data)).maximise()
+    shapes = np.abs(best.u)[np.array(model.roles()) == "shape"]
     if best.status != Status.CONVERGED and (best.status > Status.NOT_IDENTIFIED or any(shapes > 8)):
         error = diagnose(model, data, best)
         raise FitError(f"The test cannot be made, since {what} fails. {error}", error.status)
@@ -85,8 +87,8 @@ def _supremum(model: Model, data: Data, what: str) -> float:
 class _FreeScales(NamedTuple):
     """A model with one scale per level. `others` are the levels that have a slope, in order."""
 
-    model: Model
-    data: Data
+    model: LifeModel
+    data: Observations
     others: list[int]
     evidence: Array
 
@@ -94,24 +96,26 @@ class _FreeScales(NamedTuple):
         return _supremum(self.model, self.data, "the fit with a scale per level")
 
 
-def _free_scales(model: Model, data: Data, theta: Array, levels: Levels) -> _FreeScales:
+def _free_scales(model: LifeModel, data: Observations, theta: Array, levels: Levels) -> _FreeScales:
     """One scale per level, each by an indicator stress, with the evidence about them at `theta`."""
     base = int(np.argmax(levels.failures))
     others = {f"level {k}": k for k in range(len(levels.values)) if k != base}
-    starts = np.broadcast_to(data._schedule(levels.stresses).starts, levels.index.shape)
-    paths, route = np.unique(np.vstack([levels.index, starts]).T, axis=0, return_inverse=True)
+    starts = np.broadcast_to(data.schedule(levels.stresses).starts, levels.places.shape)
+    paths, route = np.unique(np.vstack([levels.places, starts]).T, axis=0, return_inverse=True)
     profiles = []
     for visited, times in (np.split(path, 2) for path in paths):
         reached = max(int(np.sum(visited >= 0)), 1)
         indicators = {name: 1.0 * (visited[:reached] == k) for name, k in others.items()}
         profiles.append(Steps(indicators, list(times[1:reached])))
     stress = [profiles[index] for index in route.ravel()]
-    coded = Data.intervals(data.lower, data.upper, data.count, data.entry, stress)
+    coded = Observations(Origin(), data.lower, data.upper, data.count, data.entry, stress)
     laws = LifeStress(dict.fromkeys(others, "linear"))
-    free = Model(model.family, laws, fixed=_fixed_shapes(model), history=model.history)
+    free = inner(
+        Model(model.declared.family, laws, fixed=_fixed_shapes(model), history=model.history)
+    )
     at = dict(zip(levels.stresses, levels.values.T, strict=True))
     logs = np.log(time_scale(model, theta, at))
-    values = model._named(theta) | {name: logs[k] - logs[base] for name, k in others.items()}
+    values = model.named(theta) | {name: logs[k] - logs[base] for name, k in others.items()}
     point = np.array([logs[base], *(values[name] for name in free.parameters[1:])])
     return _FreeScales(free, coded, list(others.values()), evidence(free, point, coded))
 
@@ -120,12 +124,12 @@ def _without_failures(levels: Levels) -> str:
     return "; ".join(levels.name(level) for level in np.flatnonzero(levels.failures == 0))
 
 
-def life_stress(model: Model, data: Data, theta: Array, loglik: float) -> RatioTest:
+def life_stress(model: LifeModel, data: Observations, theta: Array, loglik: float) -> RatioTest:
     """The fitted law against a free scale per level."""
     levels = _levels(model, data)
-    if model._locator is None:
+    if model.locator is None:
         raise InputError(f"The family {model.family.name!r} has no scale to set free.")
-    if len(levels.values) <= max(sum(role != "shape" for role in model._roles()), 1):
+    if len(levels.values) <= max(sum(role != "shape" for role in model.roles()), 1):
         raise InputError(
             f"The law passes through all {len(levels.values)} stress level(s) exactly, so there "
             "is nothing to test. The test needs more levels than the law has coefficients."
@@ -148,21 +152,21 @@ def life_stress(model: Model, data: Data, theta: Array, loglik: float) -> RatioT
     return test
 
 
-def common_shape(model: Model, data: Data, theta: Array) -> RatioTest:
+def common_shape(model: LifeModel, data: Observations, theta: Array) -> RatioTest:
     """One shape against a shape per level, with a free scale per level in both."""
     levels = _levels(model, data)
     failing = np.flatnonzero(levels.failures)
-    shapes = {*model.parameters} & {*model.family.parameters} - {model.family._carrier}
+    shapes = {*model.parameters} & {*model.family.parameters} - {model.family.carrier}
     if not levels.constant:
         raise InputError("A shape per level is not defined once units change level.")
-    if not shapes or len(failing) < 2 or model._locator is None:
+    if not shapes or len(failing) < 2 or model.locator is None:
         raise InputError(
             "This test needs a family with a scale and a free shape, and failures at two levels."
         )
-    used = data._take(np.isin(levels.index[0], failing))
+    used = data.take(np.isin(levels.places[0], failing))
     own = _levels(model, used)
     free = _free_scales(model, used, theta, own)
-    apart = sum(rank(free.evidence[:, own.index[0] == k]) for k in range(len(failing)))
+    apart = sum(rank(free.evidence[:, own.places[0] == k]) for k in range(len(failing)))
     if (df := apart - rank(free.evidence)) < 1:
         raise InputError(
             "The shapes cannot be compared: fewer than two levels identify a shape of their own. "
@@ -170,7 +174,9 @@ def common_shape(model: Model, data: Data, theta: Array) -> RatioTest:
         )
     separate = sum(
         _supremum(
-            alone(model), data._take(levels.index[0] == k), f"the fit at {levels.name(k)} alone"
+            inner(alone(model)),
+            data.take(levels.places[0] == k),
+            f"the fit at {levels.name(k)} alone",
         )
         for k in failing
     )

@@ -1,32 +1,32 @@
 """The stress levels that data passed through, and the failures at each."""
 
-from typing import NamedTuple
+from typing import NamedTuple, SupportsIndex
 
 import numpy as np
 
-from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations
 from jaxalt._display.tables import show_levels
 from jaxalt._model.exposure import segment_levels
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 
 
 class Levels(NamedTuple):
-    """Distinct levels as rows of `values`. `index` is (segments, rows), and -1 where unreached."""
+    """Distinct levels as rows of `values`. `places` is (segments, rows), and -1 where unreached."""
 
     stresses: tuple[str, ...]
     values: Array
-    index: Array
+    places: Array
     failures: Array
 
     @property
     def constant(self) -> bool:
         """Whether every unit stayed at its first level."""
-        return bool(np.all((self.index[1:] < 0) | (self.index[1:] == self.index[0])))
+        return bool(np.all((self.places[1:] < 0) | (self.places[1:] == self.places[0])))
 
-    def at(self, level: int) -> dict[str, float]:
-        return dict(zip(self.stresses, map(float, self.values[level]), strict=True))
+    def at(self, level: SupportsIndex) -> dict[str, float]:
+        return dict(zip(self.stresses, map(float, self.values[int(level)]), strict=True))
 
-    def name(self, level: Array) -> str:
+    def name(self, level: SupportsIndex) -> str:
         return show_levels(self.at(level))
 
 
@@ -41,9 +41,9 @@ def _merged(levels: Array) -> Array:
     return values[first][np.cumsum(first) - 1][inverse]
 
 
-def levels_of(data: Data, stresses: tuple[str, ...]) -> Levels | None:
+def levels_of(data: Observations, stresses: tuple[str, ...]) -> Levels | None:
     """The levels of the named stresses, or None under a ramp or a cycle."""
-    schedule, rows = data._schedule(stresses), len(data.lower)
+    schedule, rows = data.schedule(stresses), len(data.lower)
     if schedule.rates is not None or schedule.period is not None:
         return None
     starts = np.broadcast_to(schedule.starts, (len(schedule.starts), rows))

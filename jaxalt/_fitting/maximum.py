@@ -2,15 +2,16 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxalt._engine.search import Outcome, every_start, is_noise, search
 from jaxalt._engine.solver import MOST_ITERATIONS, Attempt, Start, solve
 from jaxalt._model.objective import Objective
+from jaxalt._numerics.arrays import Array, Scalar, Theta, Tree
 from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
-from jaxalt._numerics.precision import Array, backend
+from jaxalt._numerics.precision import backend
 from jaxalt._targets.queries import Query
 
 _WIDTH = 16
@@ -40,20 +41,20 @@ class Spring(NamedTuple):
     """A quadratic penalty that pulls a target, on its link's scale and eased, toward `anchor`."""
 
     query: Query
-    anchor: Array
-    stiffness: Array
+    anchor: Scalar
+    stiffness: Scalar
 
 
 @kernel(static=2)
 def _attempts(
     model: Objective,
     quasi_newton: bool,
-    sample: Any,
+    sample: Tree,
     spring: Spring | None,
     starts: Start,
     count: Array,
 ) -> Attempt:
-    def penalty(theta: list[Array]) -> Array:
+    def penalty(theta: Theta) -> Array:
         assert spring
         position = eased(spring.query, spring.query.linked(model, theta)[0])
         return spring.stiffness / 2 * (position - spring.anchor) ** 2
@@ -77,7 +78,7 @@ class Problem(NamedTuple):
     """A model and a sample."""
 
     model: Objective
-    sample: Any
+    sample: Tree
     spring: Spring | None = None
 
     def attempt(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 
 _MOST_STEPS = 5000
 
@@ -10,7 +10,7 @@ _MOST_STEPS = 5000
 def _support(lower: Array, upper: Array, entry: Array) -> Array:
     """The upper ends that can hold probability: those of Turnbull's innermost intervals."""
     ends = np.unique(upper[upper < np.inf])
-    following: Array = np.searchsorted(ends, np.r_[lower[lower < upper], entry], side="right")
+    following = np.searchsorted(ends, np.concatenate([lower[lower < upper], entry]), side="right")
     return np.union1d(ends[following[following < len(ends)]], upper[lower == upper])
 
 

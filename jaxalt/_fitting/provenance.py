@@ -5,40 +5,40 @@ import dataclasses
 import numpy as np
 
 from jaxalt._data.account import Account
-from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations
 from jaxalt._data.units import unit_in
-from jaxalt._display.report import Section
+from jaxalt._display.report import Facts, Section
 from jaxalt._display.tables import Table
 from jaxalt._errors import InputError
 from jaxalt._fitting.levels import levels_of
-from jaxalt._model.model import Model
-from jaxalt._numerics.precision import Array
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array
 
 _MOST_LEVELS = 40
 
 
-def _stress_headings(model: Model, data: Data) -> list[str]:
-    stresses = model._acceleration.stresses
-    return [data._heading(name) for name in stresses if name not in data._profiled(stresses)]
+def _stress_headings(model: LifeModel, data: Observations) -> list[str]:
+    stresses = model.effect.stresses
+    return [data.heading(name) for name in stresses if name not in data.profiled(stresses)]
 
 
-def unused_columns(model: Model, data: Data) -> list[str]:
+def unused_columns(model: LifeModel, data: Observations) -> list[str]:
     """The columns, and the stresses of profiles, that the model does not read."""
-    profiled = (name for p in data._profiles[:1] for name in p.levels)
+    profiled = (name for p in data.profiles[:1] for name in p.levels)
     return [
         *(name for name in data.columns if name not in _stress_headings(model, data)),
-        *(name for name in profiled if name not in model._acceleration.stresses),
+        *(name for name in profiled if name not in model.effect.stresses),
     ]
 
 
-def require_answers(model: Model, data: Data) -> None:
+def require_answers(model: LifeModel, data: Observations) -> None:
     """Refuse data with an unused column that could change what the rows mean."""
-    questions = data._origin.account.questions if data._origin.account else {}
+    questions = data.origin.account.questions if data.origin.account else {}
     if asked := [questions[name] for name in unused_columns(model, data) if name in questions]:
         raise InputError(" ".join(asked[:5]))
 
 
-def _tally(data: Data, rows: Array) -> dict[str, int]:
+def _tally(data: Observations, rows: Array | bool) -> dict[str, int]:
     kinds = {
         "exact": data.lower == data.upper,
         "left-censored": (data.lower == 0) & (data.upper < np.inf),
@@ -46,22 +46,22 @@ def _tally(data: Data, rows: Array) -> dict[str, int]:
     }
     count = data.count * rows
     row = {"units": int(count.sum()), "failures": int(count @ data.status)}
-    if data._has_intervals:
+    if data.has_intervals:
         row |= {name: int(count @ own) for name, own in kinds.items() if own.any()}
     return row | {"survivors": row["units"] - row["failures"]}
 
 
-def level_table(model: Model, data: Data) -> Table:
+def level_table(model: LifeModel, data: Observations) -> Table:
     """The units and failures at each level, or in all if the levels are too many."""
-    levels = levels_of(data, model._acceleration.stresses) if model.acceleration else None
+    levels = levels_of(data, model.effect.stresses) if model.acceleration else None
     if levels is None or len(levels.values) > _MOST_LEVELS:
         return Table([_tally(data, True)])
     places = range(len(levels.values))
     if levels.constant:
-        tallies = [_tally(data, levels.index[0] == k) for k in places]
+        tallies = [_tally(data, levels.places[0] == k) for k in places]
     else:
-        reached = [int(data.count @ (levels.index == k).any(axis=0)) for k in places]
-        name = "failures that may be here" if data._has_intervals else "failures"
+        reached = [int(data.count @ (levels.places == k).any(axis=0)) for k in places]
+        name = "failures that may be here" if data.has_intervals else "failures"
         tallies = [
             {"units that reached it": reached[k], name: int(levels.failures[k])} for k in places
         ]
@@ -74,9 +74,9 @@ def level_table(model: Model, data: Data) -> Table:
     )
 
 
-def reading_lines(model: Model, data: Data) -> list[str]:
+def reading_lines(model: LifeModel, data: Observations) -> list[str]:
     """Sentences on the part that each column played."""
-    account, lines = data._origin.account, []
+    account, lines = data.origin.account, []
     if account:
         stresses = {
             k: f"a stress in {account.units[k]}"
@@ -92,16 +92,16 @@ def reading_lines(model: Model, data: Data) -> list[str]:
     return lines
 
 
-def sections(model: Model, data: Data) -> list[Section]:
+def sections(model: LifeModel, data: Observations) -> list[Section]:
     """How the data were read, for a person."""
     table = level_table(model, data)
-    news = len(table.rows) > 1 or data._has_intervals
+    news = len(table.rows) > 1 or data.has_intervals
     return ["\n".join(reading_lines(model, data)), *([table] if news else [])]
 
 
-def facts(model: Model, data: Data) -> dict[str, object]:
+def facts(model: LifeModel, data: Observations) -> Facts:
     """How the data were read, for a program."""
-    account = dataclasses.asdict(data._origin.account or Account())
+    account = dataclasses.asdict(data.origin.account or Account())
     return {name: account[name] for name in ("source", "roles", "time_unit", "remarks")} | {
         "stresses": _stress_headings(model, data),
         "unused": unused_columns(model, data),

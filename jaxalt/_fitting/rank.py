@@ -3,8 +3,8 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any
 
+from jaxalt._accelerations.effect import Acceleration
 from jaxalt._data.data import Data
 from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Table
@@ -55,7 +55,7 @@ class Ranking(Report):
 def rank(
     families: Sequence[str | Family | Model],
     data: Data,
-    acceleration: Any = None,
+    acceleration: Acceleration | None = None,
     *,
     by: str = "aic",
 ) -> Ranking:

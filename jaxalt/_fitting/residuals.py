@@ -1,27 +1,27 @@
 """Residuals of a fitted model, and the exposures that they and the plots rest on."""
 
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._data.data import Data
-from jaxalt._engine.delta import delta_once
-from jaxalt._model.model import Model
+from jaxalt._data.observations import Observations
+from jaxalt._engine.delta import linked_at
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import kernel
-from jaxalt._numerics.precision import Array
 from jaxalt._plans.profiles import Schedule
+from jaxalt._targets import curves
 from jaxalt._targets.queries import query_of
-from jaxalt._targets.targets import Quantile, Scale
+from jaxalt._targets.targets import Conditions, Quantile
 
 
 @kernel(static=1)
-def _ages(model: Model, theta: Array, schedule: Schedule, time: Array) -> tuple[Array, Array]:
-    life = model._lifetime(list(theta))
+def _ages(model: LifeModel, theta: Array, schedule: Schedule, time: Array) -> tuple[Array, Array]:
+    life = model.lifetime(list(theta))
     inside = (time > 0) & (time < jnp.inf)
     hazard = life.hazard_at(schedule, time, 1.0)
-    if life._tampered(len(schedule.starts)):
+    if life.tampered(len(schedule.starts)):
         exposure = life.distribution.time_at(
             jnp.where(inside, hazard, 1.0), life.coefficients.values
         )
@@ -30,14 +30,14 @@ def _ages(model: Model, theta: Array, schedule: Schedule, time: Array) -> tuple[
     return jnp.where(inside, exposure, time), hazard
 
 
-def ages(model: Model, theta: Array, data: Data) -> tuple[Array, Array]:
+def ages(model: LifeModel, theta: Array, data: Observations) -> tuple[Array, Array]:
     """The exposure and the cumulative hazard of each row at its entry, lower and upper times."""
     entry = np.zeros_like(data.lower) if data.entry is None else data.entry
-    schedule = data._schedule(model._acceleration.stresses).take((None,))
+    schedule = data.schedule(model.effect.stresses).take((None,))
     return _ages(model, theta, schedule, np.array([entry, data.lower, data.upper]))
 
 
-def residuals_of(model: Model, theta: Array, data: Data) -> dict[str, Array]:
+def residuals_of(model: LifeModel, theta: Array, data: Observations) -> dict[str, Array]:
     """The columns of `Fit.residuals`."""
     exposure, hazard = ages(model, theta, data)
     lower, upper = hazard[1:] - hazard[0]
@@ -47,20 +47,20 @@ def residuals_of(model: Model, theta: Array, data: Data) -> dict[str, Array]:
         share = np.where(width == 0, 1.0, np.where(width < 700, width / np.expm1(width), 0.0))
     columns = {"status": data.status, "count": data.count.astype(int)}
     columns |= {"exposure": exposure[1], "cox_snell": lower, "martingale": share - lower}
-    if data._has_intervals:
+    if data.has_intervals:
         columns |= {"exposure_upper": exposure[2], "cox_snell_upper": upper}
     return columns
 
 
 @kernel(static=1)
-def standard_times(model: Model, theta: Array, hazards: Array) -> Array:
+def standard_times(model: LifeModel, theta: Array, hazards: Array) -> Array:
     """The exposure at which each cumulative hazard is reached."""
-    life = model._lifetime(list(theta))
+    life = model.lifetime(list(theta))
     return life.distribution.time_at(hazards, life.coefficients.values)
 
 
-def time_scale(model: Model, theta: Array, at: Any) -> Array:
+def time_scale(model: LifeModel, theta: Array, at: Conditions | None) -> Array:
     """The time that one unit of exposure takes at the constant stress `at`."""
     # The query of a Scale, made without the check that the family has a parameter of that name.
-    query = dataclasses.replace(query_of(model, Quantile(0.5, at)), kind=Scale)
-    return np.exp(delta_once(model, query, theta, np.eye(len(theta))).z)
+    query = dataclasses.replace(query_of(model, Quantile(0.5, at)), kind=curves.scale)
+    return np.exp(linked_at(model, query, theta))

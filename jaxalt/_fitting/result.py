@@ -2,34 +2,46 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Generic, TypeAlias, Unpack
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from jaxalt._data.data import Data
-from jaxalt._display.report import Report, Section
-from jaxalt._display.tables import Table
+from jaxalt._data.observations import Observations
+from jaxalt._declared import inner
+from jaxalt._display.report import Facts, Report, Section, contents
+from jaxalt._display.tables import Json, Table
 from jaxalt._display.writing import FilePath
-from jaxalt._errors import InputError, Status, choice, expect, probability, whole
+from jaxalt._errors import InputError, Status, choice, expect, probability
 from jaxalt._fitting import lack_of_fit, provenance
-from jaxalt._fitting.estimate import METHODS, SIDES, Estimate, Estimates
-from jaxalt._fitting.limits import Inference, Request
+from jaxalt._fitting.estimate import Estimate, Estimates
+from jaxalt._fitting.intervals.method import Options, Request
+from jaxalt._fitting.limits import METHODS, estimate_of
 from jaxalt._fitting.residuals import residuals_of
-from jaxalt._model.custom import CustomModel
-from jaxalt._model.model import Model, require_life_model
-from jaxalt._model.objective import Objective
+from jaxalt._model.life_model import LifeModel
+from jaxalt._model.model import AnyModel, Model, life_model_of
+from jaxalt._model.objective import Maximum
 from jaxalt._model.wording import model_title
-from jaxalt._numerics.precision import Array, float64, floats
-from jaxalt._numerics.trees import assign
+from jaxalt._numerics.arrays import Floats, Numbers
+from jaxalt._numerics.precision import float64, floats
+from jaxalt._numerics.trees import assign, copy_of
 from jaxalt._storage import formats
 from jaxalt._storage.description import describe
 from jaxalt._storage.samples import build_sample, describe_sample
+from jaxalt._targets.labels import label_of
 from jaxalt._targets.targets import Quantile, Reliability, Target
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+M = TypeVar("M", bound=AnyModel, default=Model, covariant=True)
+D = TypeVar("D", default=Data, covariant=True)
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Fit(Report):
+class Fit(Report, Generic[M, D]):
     """A maximum-likelihood fit. `ja.fit` makes one.
 
     `table`, `to_csv`, `to_json` and `to_latex` take the options of `estimate`.
@@ -41,30 +53,20 @@ class Fit(Report):
         notes: What a reader should know about the fit. Usually empty.
     """
 
-    model: Any
-    data: Any
+    model: M
+    data: D
     params: dict[str, float]
-    cov: Array
+    cov: Floats
     loglik: float
     status: Status = Status.CONVERGED
     notes: tuple[str, ...] = ()
-    _inference: Inference = dataclasses.field(init=False)
+    _inner: Maximum = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
         # Whatever then happens to the caller's arrays, later results are of the data fitted.
-        data = self.data._copy() if isinstance(self.data, Data) else self.data
-        if isinstance(self.model, CustomModel):
-            data = self.model._sample(data)
-        theta = np.array(list(self.params.values()), float)
-        assign(self, _inference=Inference(self.model, data, theta, np.array(self.cov), self.loglik))
-
-    @property
-    def _theta(self) -> Array:
-        return self._inference.theta
-
-    @property
-    def _data(self) -> Any:
-        return self._inference.data
+        model, theta = inner(self.model), np.array(list(self.params.values()), float)
+        data = None if self.data is None else copy_of(model.observed(self.data))
+        assign(self, _inner=Maximum(model, data, theta, np.array(self.cov), self.loglik))
 
     @property
     def se(self) -> dict[str, float]:
@@ -72,7 +74,7 @@ class Fit(Report):
         return dict(zip(self.params, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
 
     @property
-    def information(self) -> Array:
+    def information(self) -> Floats:
         """The observed information, on the natural scale."""
         scales = np.outer(*[np.sqrt(np.diag(self.cov))] * 2)
         inverse = np.linalg.inv(self.cov / scales) / scales
@@ -86,7 +88,7 @@ class Fit(Report):
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with n the number of units. It is NaN for a `CustomModel`."""
-        units = self._data.n if isinstance(self.data, Data) else math.nan
+        units = self._inner.data.n if isinstance(self.data, Data) else math.nan
         return len(self.params) * math.log(units) - 2 * self.loglik
 
     @float64
@@ -97,7 +99,7 @@ class Fit(Report):
         level: float = 0.95,
         method: str = "wald",
         side: str = "both",
-        plan: Any = None,
+        plan: Hashable = None,
         replicates: int = 2000,
         seed: int = 0,
     ) -> Estimate:
@@ -115,24 +117,20 @@ class Fit(Report):
             replicates: The number of bootstrap samples.
             seed: Selects the bootstrap samples.
         """
-        method, side = choice("method", method, METHODS), choice("side", side, SIDES)
+        how = METHODS[choice("method", method, METHODS)]
+        side = choice("side", side, ("both", "lower", "upper"))
         if probability("level", level) <= 0.5 and side != "both":
             raise InputError(f"A one-sided limit needs a level above 0.5; got {level}.")
-        if plan is not None and method != "bootstrap":
-            raise InputError("plan= is for method='bootstrap'.")
-        if method == "bootstrap":
-            replicates = whole("replicates", replicates)
-        return self._inference.estimate(
-            target, Request(level, method, side, plan, replicates, seed)
-        )
+        request = how.checked(Request(label_of(target), level, side, plan, replicates, seed))
+        return estimate_of(self._inner, target, how, request)
 
     def life_table(
         self,
-        at: Mapping[str, Any] | None = None,
+        at: Mapping[str, Numbers] | None = None,
         *,
-        p: Sequence[float] = (),
-        t: Sequence[float] = (),
-        **options: Any,
+        p: Numbers = (),
+        t: Numbers = (),
+        **options: Unpack[Options],
     ) -> Estimates:
         """Quantiles and reliabilities with their limits, at every combination of some stresses.
 
@@ -152,7 +150,7 @@ class Fit(Report):
         return Estimates([self.estimate(target, **options) for target in targets])
 
     @float64
-    def residuals(self) -> Any:
+    def residuals(self) -> "DataFrame":
         """A DataFrame with each row's exposure, and its Cox-Snell and martingale residuals.
 
         Exposure is time in units of the scale. Under the right model, Cox-Snell residuals are a
@@ -160,58 +158,70 @@ class Fit(Report):
         """
         import pandas as pd
 
-        model = require_life_model("Residuals", self.model)
-        return pd.DataFrame(residuals_of(model, self._theta, self._data))
+        model = life_model_of("Residuals", self.model)
+        return pd.DataFrame(residuals_of(model, self._inner.theta, self._inner.data))
 
     @float64
     def test_life_stress(self) -> lack_of_fit.RatioTest:
         """The likelihood-ratio test of the life-stress law against a free scale at each level."""
-        model = require_life_model("This test", self.model)
-        return lack_of_fit.life_stress(model, self._data, self._theta, self.loglik)
+        model = life_model_of("This test", self.model)
+        return lack_of_fit.life_stress(model, self._inner.data, self._inner.theta, self.loglik)
 
     @float64
     def test_common_shape(self) -> lack_of_fit.RatioTest:
         """The likelihood-ratio test of one shape against a shape per level, with scales free."""
-        model = require_life_model("This test", self.model)
-        return lack_of_fit.common_shape(model, self._data, self._theta)
+        model = life_model_of("This test", self.model)
+        return lack_of_fit.common_shape(model, self._inner.data, self._inner.theta)
 
     def save(self, path: FilePath) -> None:
         """Write the fit and its data as JSON, for `ja.load`."""
         content = {"model": describe(self.model), "params": self.params, "cov": self.cov}
-        content |= {"loglik": self.loglik, "data": describe_sample(self.model, self._data)}
+        content |= {"loglik": self.loglik, "data": describe_sample(self._inner.data)}
         content |= {"notes": self.notes} if self.notes else {}
         formats.write(path, "fit", content)
 
-    def _estimates(self, **options: Any) -> Estimates:
+    def _estimates(self, **options: Unpack[Options]) -> Estimates:
         return Estimates([self.estimate(name, **options) for name in self.params])
 
-    def _table(self, **options: Any) -> Table:
-        return self._estimates(**options)._table()
+    def _table(self, **options: Unpack[Options]) -> Table:
+        return contents(self._estimates(**options)).table()
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> Facts:
         names = ("params", "se", "loglik", "aic", "bic", "cov", "notes")
         facts = {"model": describe(self.model), **{name: getattr(self, name) for name in names}}
-        life = isinstance(self.model, Model)
-        return facts | ({"read": provenance.facts(self.model, self._data)} if life else {})
+        if isinstance(self.model, Model):
+            facts["read"] = provenance.facts(inner(self.model), self._inner.data)
+        return facts
 
-    def _scores(self) -> str:
-        scores = f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}"
-        if isinstance(self.data, Data):
-            units = f"{self._data.n} units, {self._data.failures} failures"
-            scores = f"{units}; {scores}, BIC {self.bic:.2f}"
-        return scores
-
-    def _heading(self) -> list[Section]:
-        read = provenance.sections(self.model, self._data) if isinstance(self.model, Model) else []
-        return [f"{model_title(self.model)}\n{self._scores()}", *read]
-
-    def _sections(self, **options: Any) -> list[Section]:
-        return [*self._heading(), *self._estimates(**options)._sections(), "\n".join(self.notes)]
+    def _sections(self, **options: Unpack[Options]) -> list[Section]:
+        return [
+            *heading(self),
+            *contents(self._estimates(**options)).sections(),
+            "\n".join(self.notes),
+        ]
 
 
-def restore(model: Objective, content: Mapping[str, Any]) -> Fit:
+AnyFit: TypeAlias = Fit[AnyModel, object]
+
+
+def scores(fit: AnyFit) -> str:
+    """The line that sums a fit up."""
+    line, data = f"log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}", inner(fit).data
+    if isinstance(data, Observations):
+        return f"{data.n} units, {data.failures} failures; {line}, BIC {fit.bic:.2f}"
+    return line
+
+
+def heading(fit: AnyFit) -> list[Section]:
+    """The model, its scores, and how the data were read."""
+    model = inner(fit).model
+    read = provenance.sections(model, inner(fit).data) if isinstance(model, LifeModel) else []
+    return [f"{model_title(model)}\n{scores(fit)}", *read]
+
+
+def restore(model: AnyModel, content: Json) -> AnyFit:
     """The fit that `Fit.save` stored."""
-    params = dict(zip(model.parameters, model._vector(content["params"]), strict=True))
+    params = dict(zip(model.parameters, inner(model).vector(content["params"]), strict=True))
     cov = np.array(content["cov"], float).reshape(len(params), len(params))
     if not (np.isfinite(cov).all() and (np.diag(cov) > 0).all()):
         raise ValueError("the covariance matrix is not valid")

@@ -1,30 +1,35 @@
 """What a test without failures shows."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from jaxalt._data.data import Data
-from jaxalt._engine.delta import delta_once
-from jaxalt._errors import InputError, expect, probability
-from jaxalt._fitting.estimate import Estimate
-from jaxalt._fitting.limits import in_hours
+from jaxalt._data.observations import Observations
+from jaxalt._declared import inner
+from jaxalt._engine.delta import linked_at
+from jaxalt._errors import InputError, checked, probability
+from jaxalt._fitting.estimate import Estimate, Wording
 from jaxalt._fitting.provenance import require_answers
-from jaxalt._model.model import Model, require_life_model
+from jaxalt._model.life_model import LifeModel
+from jaxalt._model.model import Model, life_model_of
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.links import FAILURE
-from jaxalt._numerics.precision import Array, float64
+from jaxalt._numerics.precision import float64
 from jaxalt._numerics.roots import LOG_RANGE
+from jaxalt._targets.hours import in_hours
 from jaxalt._targets.labels import label_of, title_of
 from jaxalt._targets.queries import query_of
 from jaxalt._targets.targets import Target
 
 
-def require_only_scale(what: str, model: object) -> Model:
+def require_only_scale(what: str, model: object) -> LifeModel:
     """`model`, checked to have nothing free but its scale of life."""
-    life = require_life_model(what, model)
-    if life._locator not in life.parameters:
+    life = life_model_of(what, model)
+    if life.locator not in life.parameters:
         raise InputError(f"{what} needs a model whose scale or intercept is free.")
-    if others := [name for name in life.parameters if name != life._locator]:
+    if others := [name for name in life.parameters if name != life.locator]:
         raise InputError(
             f"{what} takes all but the scale of life as known. Give {', '.join(others)} in the "
             f"model, as in fixed={{{others[0]!r}: ...}} (--fixed {others[0]}=...)."
@@ -32,11 +37,11 @@ def require_only_scale(what: str, model: object) -> Model:
     return life
 
 
-def _theta(model: Model, log_scale: float) -> Array:
-    if model._has_law:
+def _theta(model: LifeModel, log_scale: float) -> Array:
+    if model.has_intercept:
         return np.array([log_scale])
     return np.exp(
-        np.clip([log_scale / float(model.family._power(model.fixed))], -LOG_RANGE, LOG_RANGE)
+        np.clip([log_scale / float(model.family.power(model.fixed))], -LOG_RANGE, LOG_RANGE)
     )
 
 
@@ -53,16 +58,19 @@ def zero_failure_bound(model: Model, data: Data, target: Target, *, level: float
         target: Any target. Life and reliability get a lower limit, and hazards an upper one.
         level: The confidence level.
     """
-    model, level = require_only_scale("A zero-failure bound", model), probability("level", level)
-    expect("data", data, Data, "a ja.Data")
+    life, level = require_only_scale("A zero-failure bound", model), probability("level", level)
+    return _bound(life, inner(checked("data", data, Data, "a ja.Data")), target, level)
+
+
+def _bound(model: LifeModel, data: Observations, target: Target, level: float) -> Estimate:
     require_answers(model, data)
     if data.failures or not np.any(data.lower * data.count > 0):
         raise InputError("A zero-failure bound is for units that all ran and survived. Use ja.fit.")
     query, low, high = query_of(model, target := in_hours(target, data)), -LOG_RANGE, LOG_RANGE
 
     def excess(log_scale: float) -> float:
-        params = model._named(list(_theta(model, log_scale)))
-        return model.log_likelihood(params, data) - math.log1p(-level)
+        params = model.named(list(_theta(model, log_scale)))
+        return float(model.log_likelihood(params, data)) - math.log1p(-level)
 
     for _ in range(62):
         middle = (low + high) / 2
@@ -72,36 +80,26 @@ def zero_failure_bound(model: Model, data: Data, target: Target, *, level: float
             f"No scale of life gives these units a chance of {1 - level:g} to survive."
         )
     allowed = np.minimum(high + np.r_[0, np.geomspace(0.01, 30, 60)], LOG_RANGE)
-    z, *longer = (delta_once(model, query, _theta(model, x), np.eye(1)).z for x in allowed)
+    z, *longer = (linked_at(model, query, _theta(model, x)) for x in allowed)
     rises, falls = (bool(np.any(sign * np.array(longer) > sign * z + 1e-9)) for sign in (1, -1))
+    bound, unknown = query.link.natural(z), np.nan * z
+
+    def estimate(
+        figures: Sequence[Array], side: str, note: str, rests: tuple[Array, Array, Array] | None
+    ) -> Estimate:
+        value, se, lower, upper = map(query.shaped, figures)
+        how, wording = (level, "zero failures", side), Wording(target, title_of(target), rests)
+        return Estimate(label_of(target), value, se, lower, upper, *how, note, wording)
+
     if not (rises or falls or np.isnan(z).any()):
-        value = query.link.natural(z)
-        numbers = [
-            x.reshape(query.shape) if query.shape else x.item()
-            for x in (value, 0 * z, value, value)
-        ]
         note = "It follows from the values that are fixed."
-        return Estimate(
-            label_of(target),
-            *numbers,
-            level,
-            "zero failures",
-            "both",
-            note,
-            target,
-            title_of(target),
-        )  # type: ignore[call-arg]
+        return estimate((bound, 0 * z, bound, bound), "both", note, None)
     if np.isnan(z).any() or rises == falls:
         raise InputError(
             f"{label_of(target)} does not only rise or only fall as life grows, so it has no bound."
         )
     below = rises != query.link.falls
-    bound, unknown = query.link.natural(z), np.nan * z
     ends = (bound, 0 * bound + query.link.high) if below else (0 * bound + query.link.low, bound)
-    numbers = [
-        x.reshape(query.shape) if query.shape else x.item() for x in (unknown, unknown, *ends)
-    ]
     rests = (unknown, FAILURE.natural(z), 0 * bound) if query.link.falls else None
     note = "No unit failed, so there is no estimate. The limit rests on the values that are fixed."
-    how = level, "zero failures", "lower" if below else "upper"
-    return Estimate(label_of(target), *numbers, *how, note, target, title_of(target), rests)  # type: ignore[call-arg]
+    return estimate((unknown, unknown, *ends), "lower" if below else "upper", note, rests)

@@ -4,20 +4,21 @@ import contextlib
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxalt._declared import inner
 from jaxalt._errors import InputError, expect
 from jaxalt._model.objective import Objective, Params
+from jaxalt._numerics.arrays import Array, Scalar, Theta, Tree
 from jaxalt._numerics.formula import Procedure, Recording
-from jaxalt._numerics.links import parse_bounds
-from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
+from jaxalt._numerics.links import Bounds, parse_bounds
+from jaxalt._numerics.precision import backend, concrete, float64, scalar, traced
 
 
-class CustomModel(Objective):
-    """Any JAX log-likelihood, with the same solver, statuses, intervals and studies.
+class CustomModel:
+    """Tree JAX log-likelihood, with the same solver, statuses, intervals and studies.
 
     As with `jax.jit`, the functions must be pure: they are traced, not rerun. They are copied
     now, with the variables that they read, so later changes to those do not reach the model.
@@ -35,11 +36,11 @@ class CustomModel(Objective):
 
     def __init__(
         self,
-        log_likelihood: Callable[[Any, Any], Any],
+        log_likelihood: Callable[[dict[str, jax.Array], Tree], Scalar],
         *,
         start: Mapping[str, float],
-        bounds: Mapping[str, Any] | None = None,
-        simulate: Callable[[Any, Any, Any], Any] | None = None,
+        bounds: Bounds | None = None,
+        simulate: Callable[[jax.Array, dict[str, jax.Array], Tree], Tree] | None = None,
         name: str = "custom",
     ) -> None:
         expect("start", start, Mapping, "a dict with a value for each parameter")
@@ -48,90 +49,126 @@ class CustomModel(Objective):
         if not (simulate is None or callable(simulate)):
             raise InputError("simulate must be a function of (key, params, plan).")
         self.name = name
-        self._function = Procedure("log_likelihood", log_likelihood)
-        self._simulator = simulate and Procedure("simulate", simulate)
-        self._links = parse_bounds(list(start), bounds)
+        functions = (
+            Procedure("log_likelihood", log_likelihood),
+            simulate and Procedure("simulate", simulate),
+        )
+        self._inner = RawModel(self, *functions, start, bounds)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the free parameters, in the order of every vector and matrix."""
+        return self._inner.parameters
+
+    @float64
+    def log_likelihood(self, params: Params, data: object) -> Scalar:
+        """The log-likelihood of `data`."""
+        return self._inner.log_likelihood(params, data)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CustomModel) and self._inner == inner(other)
+
+    def __hash__(self) -> int:
+        return hash(self._inner)
+
+    def __repr__(self) -> str:
+        return f"CustomModel({self.name!r}: {', '.join(self.parameters)})"
+
+
+class RawModel(Objective):
+    """A user's log-likelihood as the engine sees it."""
+
+    declared: CustomModel
+
+    def __init__(
+        self,
+        declared: CustomModel,
+        function: Procedure,
+        simulator: Procedure | None,
+        start: Mapping[str, float],
+        bounds: Bounds | None,
+    ) -> None:
+        self.declared, self._function, self.simulator = declared, function, simulator
+        self.links = parse_bounds(list(start), bounds)
         self._origins = []
-        for key, link in self._links.items():
+        for key, link in self.links.items():
             value = scalar(f"The start of {key!r}", start[key])
             link.check(f"The start of {key!r} (parameters are positive unless in bounds)", value)
             self._origins.append(float(link.free(value)))
         # Unlike id(), this survives pickling, so a worker compiles the model only once.
         self._identity = uuid.uuid4()
 
-    @float64
-    def log_likelihood(self, params: Params, data: Any) -> Any:
-        """The log-likelihood of `data`."""
-        return concrete(self._at(self._vector(params), self._sample(data)))
+    def observed(self, data: object) -> Tree:
+        return self.sample(data)
 
-    def _arguments(self, theta: Sequence[Array]) -> dict[str, Array]:
+    def log_likelihood(self, params: Params, data: Tree) -> Scalar:
+        return concrete(self._at(self.vector(params), self.sample(data)))
+
+    def arguments(self, theta: Theta) -> dict[str, Array]:
         # JAX would sort the keys of a plain dict.
-        return OrderedDict((k, backend(x).asarray(x, float)) for k, x in self._named(theta).items())
+        return OrderedDict((k, backend(x).asarray(x, float)) for k, x in self.named(theta).items())
 
-    def _at(self, theta: Sequence[Array], sample: Any) -> Array:
-        return jax.numpy.asarray(self._function(self._arguments(theta), sample), float)
+    def _at(self, theta: Theta, sample: Tree) -> Array:
+        return jax.numpy.asarray(self._function(self.arguments(theta), sample), float)
 
-    def _recording(self, sample: Any) -> Recording:
+    def recording(self, sample: Tree) -> Recording:
         """The log-likelihood of samples of this shape, checked."""
-        recording = self._function.recording(self._arguments(self._origins), sample)
+        recording = self._function.recording(self.arguments(self._origins), sample)
         recording.require_number("log_likelihood")
         return recording
 
-    def _sample(self, data: Any) -> Any:
+    def sample(self, data: Tree) -> Tree:
         if traced(data):
             return data
         if hasattr(data, "keys"):
             data = {key: data[key] for key in data}
         sample = jax.tree.map(_array, data, is_leaf=_is_list_of_numbers)
-        self._recording(sample)
+        self.recording(sample)
         return self._as_floats(sample)
 
-    def _as_floats(self, sample: Any) -> Any:
+    def _as_floats(self, sample: Tree) -> Tree:
         """Whole numbers whose powers could overflow become floats, unless they serve as indices."""
         leaves, structure = jax.tree.flatten(sample)
         for place, leaf in enumerate(leaves):
             if leaf.dtype.kind == "i" and np.abs(leaf).max(initial=0) > 100:
                 trial = [*leaves[:place], leaf.astype(float), *leaves[place + 1 :]]
                 with contextlib.suppress(TypeError, ValueError, IndexError):
-                    self._recording(jax.tree.unflatten(structure, trial))
+                    self.recording(jax.tree.unflatten(structure, trial))
                     leaves = trial
         return jax.tree.unflatten(structure, leaves)
 
-    def _prepare(self, sample: Any) -> tuple[Any, None]:
+    def prepare(self, sample: Tree) -> tuple[Tree, None]:
         return sample, None
 
-    def _value(self, u: Sequence[Array], prepared: Any, frame: None) -> Array:
-        return self._at(self._natural(u, frame), prepared)
+    def value(self, u: Sequence[Array], prepared: Tree, frame: None) -> Array:
+        return self._at(self.natural(u, frame), prepared)
 
-    def _natural(self, u: Sequence[Array], frame: None) -> list[Array]:
-        parts = zip(self._links.values(), self._origins, u, strict=True)
+    def natural(self, u: Sequence[Array], frame: None) -> list[Array]:
+        parts = zip(self.links.values(), self._origins, u, strict=True)
         return [link.bounded(origin + x) for link, origin, x in parts]
 
-    def _coordinates(self, theta: Sequence[Array], frame: None) -> list[Array]:
-        parts = zip(self._links.values(), self._origins, theta, strict=True)
+    def coordinates(self, theta: Theta, frame: None) -> list[Array]:
+        parts = zip(self.links.values(), self._origins, theta, strict=True)
         return [link.free(value) - origin for link, origin, value in parts]
 
-    def _may_kink(self, sample: object) -> bool:
-        return self._recording(sample).may_kink
+    def may_kink(self, sample: object) -> bool:
+        return self.recording(sample).may_kink
 
-    def _roles(self) -> list[str]:
-        return ["shape"] * len(self._links)
+    def roles(self) -> list[str]:
+        return ["shape"] * len(self.links)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, CustomModel) and self._identity == other._identity
+        return isinstance(other, RawModel) and self._identity == other._identity
 
     def __hash__(self) -> int:
         return hash(self._identity)
 
-    def __repr__(self) -> str:
-        return f"CustomModel({self.name!r}: {', '.join(self.parameters)})"
 
-
-def _is_list_of_numbers(node: Any) -> bool:
+def _is_list_of_numbers(node: Tree) -> bool:
     return isinstance(node, list) and bool(node) and all(map(np.isscalar, node))
 
 
-def _array(leaf: Any) -> Array:
+def _array(leaf: Tree) -> Array:
     if np.ma.is_masked(leaf):
         raise InputError("A CustomModel's data cannot have masked entries. Leave them out.")
     array = np.asarray(leaf)

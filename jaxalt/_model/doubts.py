@@ -1,33 +1,31 @@
 """Reasons to distrust what a model gives at some parameter values. Each is a sentence for users."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from jaxalt._data.data import Data
-from jaxalt._model.model import Model
+from jaxalt._data.observations import Observations
+from jaxalt._declared import inner
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.objective import Objective
 from jaxalt._model.ramps import doubt_in_data, ramp_doubt
-from jaxalt._numerics.precision import Array
-from jaxalt._plans.numbers import span
+from jaxalt._numerics.arrays import Theta
 from jaxalt._plans.plan import Plan
-from jaxalt._plans.stops.stopping import limits_of
 
 
-def about_plan(model: Objective, theta: Sequence[Array], plan: Plan) -> list[str]:
+def about_plan(model: Objective, theta: Theta, plan: Plan) -> list[str]:
     """Doubts about simulating or planning a test."""
-    if not isinstance(model, Model):
+    if not isinstance(model, LifeModel):
         return []
-    ends = [span(limits_of(rule).latest)[1] for rule in plan._rules]
-    ramps = ramp_doubt(model, theta, zip(plan._profiles, ends, strict=True))
-    return list(filter(None, [model._fault(theta), model._dead_at_zero(theta), ramps]))
+    ramps = ramp_doubt(model, theta, inner(plan).spans)
+    return list(filter(None, [model.fault(theta), model.dead_at_zero(theta), ramps]))
 
 
-def about_data(model: Objective, theta: Sequence[Array], data: Data) -> list[str]:
+def about_data(model: Objective, theta: Theta, data: Observations) -> list[str]:
     """Doubts about the likelihood of observed data."""
-    if not isinstance(model, Model):
+    if not isinstance(model, LifeModel):
         return []
-    found = [model._fault(theta), doubt_in_data(model, theta, data)]
+    found = [model.fault(theta), doubt_in_data(model, theta, data)]
     return [
         *filter(None, found),
         *about_temperatures(model, theta, data),
@@ -35,11 +33,11 @@ def about_data(model: Objective, theta: Sequence[Array], data: Data) -> list[str
     ]
 
 
-def _about_steps(model: Model, data: Data) -> list[str]:
+def _about_steps(model: LifeModel, data: Observations) -> list[str]:
     """Columns that contradict the steps of the same stress, as when the clock restarts at each."""
     found = []
-    for name in data._profiled(model._acceleration.stresses):
-        column, schedule = data._numeric.get(data._heading(name)), data._schedule((name,))
+    for name in data.profiled(model.effect.stresses):
+        column, schedule = data.numeric.get(data.heading(name)), data.schedule((name,))
         if column is None or schedule.rates is not None or schedule.period is not None:
             continue
         starts, levels = np.broadcast_arrays(schedule.starts, schedule.levels[name], column)[:2]
@@ -48,7 +46,7 @@ def _about_steps(model: Model, data: Data) -> list[str]:
         same = np.isclose(levels, column, rtol=0.02) | np.isnan(column)
         if (wrong := ~(met & same).any(axis=0)).any() and not same[0].all():
             found.append(
-                f"In {wrong.sum()} row(s), the column {data._heading(name)!r} differs from the "
+                f"In {wrong.sum()} row(s), the column {data.heading(name)!r} differs from the "
                 "steps at the row's time. The steps are used. Check them, and that time counts "
                 "from the start of the test and not of the step."
             )
@@ -60,14 +58,14 @@ _SCALES = {"°C": "celsius", "K": "kelvin", "°F": "fahrenheit"}
 _COLDEST, _FREEZING = 200.0, 273.0
 
 
-def about_temperatures(model: Model, theta: Sequence[Array], data: Data) -> list[str]:
+def about_temperatures(model: LifeModel, theta: Theta, data: Observations) -> list[str]:
     """Signs that a temperature is not in its law's unit, or that statuses are swapped."""
     found = []
-    for name, law in model._acceleration._laws.items():
+    for name, law in model.effect.laws.items():
         if not law.scale:
             continue
-        stated = _SCALES.get(data._unit(name) or "")
-        hottest = data._schedule((name,)).levels[name].max()
+        stated = _SCALES.get(data.unit(name) or "")
+        hottest = data.schedule((name,)).levels[name].max()
         if stated and stated != law.scale:
             found.append(f"The data give {name!r} in {stated}, but its law is {law.name}.")
         elif law.scale == "kelvin" and hottest < _FREEZING and not stated:
@@ -75,8 +73,8 @@ def about_temperatures(model: Model, theta: Sequence[Array], data: Data) -> list
                 f"The law of {name!r} is {law.name}, but its highest level is {hottest:g}, below "
                 f"freezing. If that is Celsius, use {law.name.replace('kelvin', 'celsius')}."
             )
-        alone = not any(name in pair for pair in model._acceleration._interactions)
-        if alone and law.name.startswith("arrhenius") and (energy := model._named(theta)[name]) < 0:
+        alone = not any(name in pair for pair in model.effect.interactions)
+        if alone and law.name.startswith("arrhenius") and (energy := model.named(theta)[name]) < 0:
             found.append(
                 f"Life grows with {name!r}: the activation energy is {energy:.3g} eV. Check the "
                 "status codes and the columns, unless cold is what does the harm."
@@ -84,14 +82,14 @@ def about_temperatures(model: Model, theta: Sequence[Array], data: Data) -> list
     return found
 
 
-def about_use(model: Model, at: object, data: Data) -> list[str]:
+def about_use(model: LifeModel, at: object, data: Observations) -> list[str]:
     """A sign that use conditions are in Celsius, although their law is in kelvins."""
     levels = at if isinstance(at, Mapping) else getattr(at, "levels", {})
     return [
         f"{name}={np.min(levels[name]):g} is taken in kelvins, as its law is {law.name}."
-        for name, law in model._acceleration._laws.items()
+        for name, law in model.effect.laws.items()
         if law.scale == "kelvin"
         and name in levels
         and np.min(levels[name]) < _COLDEST
-        and data._schedule((name,)).levels[name].max() > _FREEZING
+        and data.schedule((name,)).levels[name].max() > _FREEZING
     ]

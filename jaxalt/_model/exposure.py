@@ -1,14 +1,14 @@
 """How far a unit's clock has run: the integral of its rate over a stress schedule."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._accelerations.effect import Acceleration
-from jaxalt._numerics.precision import Array
+from jaxalt._accelerations.effect import Effect
+from jaxalt._numerics.arrays import Array, Scalar
 from jaxalt._numerics.quadrature import unit_rule
 from jaxalt._plans.profiles import Schedule
 
@@ -26,13 +26,13 @@ class Coefficients(NamedTuple):
     with its scale set to 1.
     """
 
-    intercept: Array
-    slopes: Sequence[Array]
-    values: Sequence[Array]
+    intercept: Scalar
+    slopes: Sequence[Scalar]
+    values: Sequence[Scalar]
 
     def log_rate(self, features: Sequence[Array]) -> Array:
         terms = (slope * x for slope, x in zip(self.slopes, features, strict=True))
-        return -sum(terms, self.intercept)
+        return -cast("Array", sum(terms, self.intercept))
 
 
 class Past(NamedTuple):
@@ -45,9 +45,9 @@ class Past(NamedTuple):
     durations: Array
     widths: Array
     features: list[Array]
-    index: Array
-    cycles: Array = None
-    real: Array = None
+    segment: Array
+    cycles: Array | None = None
+    real: Array | None = None
 
 
 class Clock(NamedTuple):
@@ -77,8 +77,8 @@ class Clock(NamedTuple):
         parts = [run(width, features, self.time.ndim) for width, features in pieces]
         if past := self.past:
             whole = run(past.widths, past.features, past.starts.ndim)
-            parts.append(pick(total_before(whole), past.index))
-            if past.cycles is not None:
+            parts.append(pick(total_before(whole), past.segment))
+            if past.cycles is not None and past.real is not None:
                 parts.append(past.cycles * jnp.where(past.real, whole, 0.0).sum(0))
         return sum(parts[1:], parts[0])
 
@@ -132,15 +132,13 @@ def _levels(part: Schedule, elapsed: Array) -> dict[str, Array]:
     return {name: level + part.rates[name] * elapsed for name, level in part.levels.items()}
 
 
-def _piece(
-    acceleration: Acceleration, part: Schedule, width: Array
-) -> tuple[Array, list[Array], list[Array]]:
+def _piece(effect: Effect, part: Schedule, width: Array) -> tuple[Array, list[Array], list[Array]]:
     """The widths and features over the first `width` of a segment, and the features at its end."""
-    latest = acceleration._features(_levels(part, width))
+    latest = effect.features(_levels(part, width))
     if part.rates is None:
         return width, latest, latest
     nodes, _, weights = (x.reshape(-1, *[1] * width.ndim) for x in unit_rule(RAMP_DENSITY))
-    return weights * width, acceleration._features(_levels(part, nodes * width)), latest
+    return weights * width, effect.features(_levels(part, nodes * width)), latest
 
 
 def _either(condition: Array, yes: Sequence[Array], no: Sequence[Array]) -> list[Array]:
@@ -169,15 +167,13 @@ def in_cycles(amount: Array, each: Array) -> tuple[Array, Array]:
     return cycles, jnp.where(repeats & ((rest < 0) | (rest > 1.01 * each)), each, rest)
 
 
-def _long_clock(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clock:
-    cycles, within = (
-        (None, time) if schedule.period is None else in_cycles(time, schedule.period[0])
-    )
+def _long_clock(effect: Effect, schedule: Schedule, time: Array) -> Clock:
+    cycles, within = (None, time) if schedule.period is None else in_cycles(time, schedule.cycle)
     index = locate(schedule.starts, within if cycles is None else within - _ROUNDING * time)
     own = jax.tree.map(lambda array: pick(array, index), schedule)
-    width, features, current = _piece(acceleration, own, within - own.starts)
+    width, features, current = _piece(effect, own, within - own.starts)
     starts, durations = whole_segments(schedule, lax.stop_gradient(jnp.min(time)))
-    widths, whole, _ = _piece(acceleration, schedule, durations)
+    widths, whole, _ = _piece(effect, schedule, durations)
     if schedule.rates is not None:
         whole = [
             jnp.where(jnp.isfinite(x), x, y.ravel()[0]) for x, y in zip(whole, current, strict=True)
@@ -191,10 +187,10 @@ def is_long(schedule: Schedule) -> bool:
     return len(schedule.starts) > FEW_SEGMENTS or schedule.period is not None
 
 
-def clock_at(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clock:
+def clock_at(effect: Effect, schedule: Schedule, time: Array) -> Clock:
     """The clock of units that have followed `schedule` up to a positive `time`."""
     if is_long(schedule):
-        return _long_clock(acceleration, schedule, time)
+        return _long_clock(effect, schedule, time)
     widths, features = [], []
     current: list[Array] = []
     for segment, start in enumerate(schedule.starts):
@@ -204,7 +200,7 @@ def clock_at(acceleration: Acceleration, schedule: Schedule, time: Array) -> Clo
             end = jnp.where(time <= following, time, following)
         entered = time > start
         width = jnp.where(entered, end - start, 0.0) if segment else end
-        width, own, latest = _piece(acceleration, _segment(schedule, segment), width)
+        width, own, latest = _piece(effect, _segment(schedule, segment), width)
         if segment and schedule.rates is not None:
             # Where no unit gets to, a ramp's level may lie outside the domain of its law.
             own = _either(entered, own, current)

@@ -1,12 +1,12 @@
 """The distribution of life under a stress schedule: S(t) = S0(exposure(t))."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._accelerations.effect import Acceleration
+from jaxalt._accelerations.effect import Effect
 from jaxalt._families.distribution import Distribution, log_difference
 from jaxalt._model.exposure import (
     Clock,
@@ -20,7 +20,7 @@ from jaxalt._model.exposure import (
     total_before,
     whole_segments,
 )
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Scalar, Tree
 from jaxalt._numerics.roots import increasing_root
 from jaxalt._numerics.special import log
 from jaxalt._plans.profiles import Schedule
@@ -30,7 +30,7 @@ HISTORIES = ("cumulative_exposure", "tampered_hazard")
 
 class _Segment(NamedTuple):
     start: Array
-    end: Array
+    end: Scalar
     rate: Array
 
 
@@ -39,14 +39,18 @@ class Lifetime:
     """A family and an acceleration at given parameter values."""
 
     distribution: Distribution
-    acceleration: Acceleration
+    effect: Effect
     history: str
     coefficients: Coefficients
 
-    def clock(self, schedule: Schedule, time: Array) -> Clock:
-        return clock_at(self.acceleration, schedule, time)
+    @property
+    def has_gaps(self) -> bool:
+        return self.distribution.has_gaps
 
-    def _tampered(self, segments: int) -> bool:
+    def clock(self, schedule: Schedule, time: Array) -> Clock:
+        return clock_at(self.effect, schedule, time)
+
+    def tampered(self, segments: int) -> bool:
         # The histories differ only once stress has changed.
         return self.history == "tampered_hazard" and segments > 1
 
@@ -63,12 +67,13 @@ class Lifetime:
         return jnp.exp(self.coefficients.log_rate(features))
 
     def log_survival(self, clock: Clock) -> Array:
-        if not self._tampered(clock.segments):
+        if not self.tampered(clock.segments):
             return self._base_log_survival(clock.exposure(self.coefficients))
-        total, start = 0.0, jnp.zeros_like(clock.time)
+        total: Tree = 0.0
+        start: Array = jnp.zeros_like(clock.time)
         if past := clock.past:
             gains = self._hazard_gained(self._rate(past.features), past.starts, past.durations)
-            total, start = -pick(total_before(gains), past.index), pick(past.starts, past.index)
+            total, start = -pick(total_before(gains), past.segment), pick(past.starts, past.segment)
         for width, features in zip(clock.widths, clock.features, strict=True):
             gain = self._hazard_gained(self._rate(features), start, width)
             total, start = total - gain, start + width
@@ -76,14 +81,14 @@ class Lifetime:
 
     def _age(self, clock: Clock) -> Array:
         """The time on the family's own scale whose hazard a unit has."""
-        if self._tampered(clock.segments):
+        if self.tampered(clock.segments):
             return clock.time * self._rate(clock.current)
         return clock.exposure(self.coefficients)
 
     def log_density(self, clock: Clock) -> Array:
         age, log_rate = self._age(clock), self.coefficients.log_rate(clock.current)
         own = self.distribution.log_density(age, self.coefficients.values)
-        if not self._tampered(clock.segments):
+        if not self.tampered(clock.segments):
             return own + log_rate
         return own - self._base_log_survival(age) + log_rate + self.log_survival(clock)
 
@@ -92,7 +97,7 @@ class Lifetime:
         return own + self.coefficients.log_rate(clock.current)
 
     def log_cumulative_hazard(self, clock: Clock) -> Array:
-        if self._tampered(clock.segments):
+        if self.tampered(clock.segments):
             return log(-self.log_survival(clock))
         return self.distribution.log_cumulative_hazard(self._age(clock), self.coefficients.values)
 
@@ -108,13 +113,13 @@ class Lifetime:
 
     def log_between(self, lower: Clock, upper: Clock, from_zero: Array) -> Array:
         """The log probability of failing in (lower, upper], or by `upper` where `from_zero`."""
-        if self._tampered(upper.segments):
+        if self.tampered(upper.segments):
             alive = jnp.where(from_zero, 0.0, self.log_survival(lower))
             return log_difference(alive, self.log_survival(upper), jnp.zeros_like(from_zero))
-        ends = (clock.exposure(self.coefficients) for clock in (lower, upper))
-        return self.distribution.log_between(*ends, from_zero, self.coefficients.values)  # type: ignore[call-arg]
+        low, high = (clock.exposure(self.coefficients) for clock in (lower, upper))
+        return self.distribution.log_between(low, high, from_zero, self.coefficients.values)
 
-    def hazard_at(self, schedule: Schedule, time: Array, stand_in: Array) -> Array:
+    def hazard_at(self, schedule: Schedule, time: Array, stand_in: Scalar) -> Array:
         """The cumulative hazard at any time from 0 to inf. `stand_in` is an unextreme time."""
         inside = (time > 0) & (time < jnp.inf)
         hazard = -self.log_survival(self.clock(schedule, jnp.where(inside, time, stand_in)))
@@ -128,22 +133,20 @@ class Lifetime:
 
     def _segments(self, schedule: Schedule) -> list[_Segment]:
         ends = [*schedule.starts[1:], jnp.inf]
-        features = (
-            self.acceleration._features(segment_levels(schedule, k)) for k in range(len(ends))
-        )
+        features = (self.effect.features(segment_levels(schedule, k)) for k in range(len(ends)))
         return list(map(_Segment, schedule.starts, ends, map(self._rate, features)))
 
     def time_at(self, schedule: Schedule, hazard: Array) -> Array:
         """The time at which the cumulative hazard reaches a positive, finite `hazard`."""
         if is_long(schedule) and schedule.rates is None:
             return self._long_time_at(schedule, hazard)
-        if self._tampered(len(schedule.starts)):
+        if self.tampered(len(schedule.starts)):
             return self._tampered_time_at(schedule, hazard)
         exposure = self.distribution.time_at(hazard, self.coefficients.values)
         if schedule.rates is not None:
             return self._ramp_time_at(schedule, exposure)
         first, *later = segments = self._segments(schedule)
-        time, used = exposure / first.rate, 0.0
+        time, used = exposure / first.rate, cast("Scalar", 0.0)
         for previous, segment in zip(segments, later, strict=False):
             comes = segment.start < jnp.inf
             start = jnp.where(comes, segment.start, 0.0)
@@ -153,19 +156,19 @@ class Lifetime:
 
     def _steps(self, schedule: Schedule) -> tuple[Array, Array, Array]:
         """The rate, start and duration of every segment."""
-        rates = self._rate(self.acceleration._features(schedule.levels))
+        rates = self._rate(self.effect.features(schedule.levels))
         rates = rates * jnp.ones_like(schedule.starts)
         return rates, *whole_segments(schedule, lax.stop_gradient(1 / rates))
 
     def _per_cycle(self, schedule: Schedule) -> Array:
         rates, _, durations = self._steps(schedule)
         total = jnp.where(schedule.starts < jnp.inf, rates * durations, 0.0).sum(0)
-        return jnp.where(schedule.period[0] < jnp.inf, total, jnp.inf)
+        return jnp.where(schedule.cycle < jnp.inf, total, jnp.inf)
 
     def even_time_at(self, schedule: Schedule, hazard: Array) -> Array:
         """`time_at`, were units to age evenly at the mean rate of their cycle."""
         exposure = self.distribution.time_at(hazard, self.coefficients.values)
-        return exposure / self._per_cycle(schedule) * schedule.period[0]
+        return exposure / self._per_cycle(schedule) * schedule.cycle
 
     def lag_in_cycle(self, schedule: Schedule) -> Array:
         """How much later than under even ageing a failure comes, on average over a cycle."""
@@ -173,17 +176,17 @@ class Lifetime:
         moments = jnp.where(
             schedule.starts < jnp.inf, rates * durations * (starts + durations / 2), 0.0
         )
-        return moments.sum(0) / self._per_cycle(schedule) - schedule.period[0] / 2
+        return moments.sum(0) / self._per_cycle(schedule) - schedule.cycle / 2
 
     def _long_time_at(self, schedule: Schedule, hazard: Array) -> Array:
         values, (rates, starts, durations) = self.coefficients.values, self._steps(schedule)
-        tampered = self._tampered(len(starts))
+        tampered = self.tampered(len(starts))
         gains = self._hazard_gained(rates, starts, durations) if tampered else rates * durations
         wanted = hazard if tampered else self.distribution.time_at(hazard, values)
-        before, elapsed = total_before(gains), 0.0
+        before, elapsed = total_before(gains), cast("Scalar", 0.0)
         if schedule.period is not None:
             cycles, wanted = in_cycles(wanted, self._per_cycle(schedule))
-            elapsed = cycles * jnp.where(cycles > 0, schedule.period[0], 0.0)
+            elapsed = cycles * jnp.where(cycles > 0, schedule.cycle, 0.0)
         index = locate(jnp.where(schedule.starts < jnp.inf, before, jnp.inf), wanted)
         start, rate, rest = pick(starts, index), pick(rates, index), wanted - pick(before, index)
         if not tampered:
@@ -206,7 +209,7 @@ class Lifetime:
         # Within a segment, the hazard differs by a constant from that of a unit always there.
         first, *later = self._segments(schedule)
         rate, previous = first.rate, first.rate
-        lead, own = 0.0, hazard
+        lead, own = cast("Scalar", 0.0), hazard
         for segment in later:
             comes = segment.start < jnp.inf
             start = jnp.where(comes, segment.start, 1 / first.rate)

@@ -1,17 +1,17 @@
 """The one likelihood: each row's term is chosen by how the row was censored."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._accelerations.effect import Acceleration
-from jaxalt._data.data import Data
+from jaxalt._accelerations.effect import Effect
+from jaxalt._data.observations import Observations
 from jaxalt._model.exposure import Clock, clock_at
-from jaxalt._model.lifetime import Lifetime
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import bucket, pad
-from jaxalt._numerics.precision import Array, backend, traced
+from jaxalt._numerics.precision import backend, traced
 from jaxalt._plans.profiles import Schedule
 
 
@@ -21,7 +21,7 @@ class Rows(NamedTuple):
     weight: Array
     time: Array
     schedule: Schedule
-    lower: Array = None
+    lower: Array | None = None
 
 
 class Sample(NamedTuple):
@@ -35,47 +35,61 @@ class Sample(NamedTuple):
     interval: Rows | None = None
 
 
+class Life(Protocol):
+    """All that the likelihood asks of a lifetime, whatever its causes and its history."""
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether there may be times at which no unit can fail."""
+
+    def log_density(self, clock: Clock) -> Array: ...
+
+    def log_survival(self, clock: Clock) -> Array: ...
+
+    def log_between(self, lower: Clock, upper: Clock, from_zero: Array) -> Array: ...
+
+
 class Term(NamedTuple):
     """`Rows`, with everything that does not depend on the parameters worked out."""
 
     weight: Array
     clocks: tuple[Clock, ...]
-    from_zero: Array = None
+    from_zero: Array | None = None
 
 
 Terms = tuple[Term | None, ...]
 
 
-def terms_of(acceleration: Acceleration, sample: Sample) -> Terms:
+def terms_of(effect: Effect, sample: Sample) -> Terms:
     """The exact, survived and interval terms of a sample."""
 
     def term(rows: Rows) -> Term:
-        upper = clock_at(acceleration, rows.schedule, rows.time)
+        upper = clock_at(effect, rows.schedule, rows.time)
         if rows.lower is None:
             return Term(rows.weight, (upper,))
         from_zero = rows.lower == 0
-        lower = clock_at(acceleration, rows.schedule, jnp.where(from_zero, rows.time, rows.lower))
+        lower = clock_at(effect, rows.schedule, jnp.where(from_zero, rows.time, rows.lower))
         return Term(rows.weight, (lower, upper), from_zero)
 
     return tuple(rows and term(rows) for rows in sample)
 
 
-def log_likelihood(lifetime: Lifetime, terms: Terms) -> Array:
+def log_likelihood(lifetime: Life, terms: Terms) -> Array:
     """The full log density of the sample, with no combinatorial constant."""
     exact, survived, interval = terms
 
     def summed(term: Term, values: Array) -> Array:
-        if lifetime.distribution.has_gaps:
+        if lifetime.has_gaps:
             # A row that does not count may lie where no unit can fail.
             values = jnp.where(term.weight == 0, 0.0, values)
         return jnp.sum(term.weight * values)
 
-    total = jnp.zeros(())
+    total: Array = jnp.zeros(())
     if exact:
         total += summed(exact, lifetime.log_density(exact.clocks[0]))
     if survived:
         total += summed(survived, lifetime.log_survival(survived.clocks[0]))
-    if interval:
+    if interval and interval.from_zero is not None:
         lower, upper = interval.clocks
         total += summed(interval, lifetime.log_between(lower, upper, interval.from_zero))
     return total
@@ -99,17 +113,19 @@ def _select(active: Array) -> tuple[Array, Array] | None:
     return pad(index, length), np.arange(length) < len(index)
 
 
-def sort_rows(data: Data, stresses: tuple[str, ...]) -> tuple[Sample, list[Selection | None]]:
+def sort_rows(
+    data: Observations, stresses: tuple[str, ...]
+) -> tuple[Sample, list[Selection | None]]:
     """The data as a `Sample`, and the way back from each kind of term to the data's rows."""
     xp, size = backend(data), len(data.lower)
     lower, upper, present = data.lower, data.upper, data.count > 0
-    schedule = data._schedule(stresses)
+    schedule = data.schedule(stresses)
     running = present & (upper == np.inf) & (lower > 0)
-    kinds: list[tuple[Array, Array, Array] | None] = [
+    kinds: list[tuple[Array, Array, Array | None] | None] = [
         (present & (lower == upper), lower, None),
         (running, lower, None),
         (present & (lower < upper) & (upper < np.inf), upper, lower)
-        if data._has_intervals
+        if data.has_intervals
         else None,
     ]
     if data.entry is not None:
@@ -118,7 +134,9 @@ def sort_rows(data: Data, stresses: tuple[str, ...]) -> tuple[Sample, list[Selec
     if xp is jnp:
         kinds, schedule = jax.tree.map(jnp.asarray, (kinds, schedule))
 
-    def gather(active: Array, time: Array, start: Array) -> tuple[Any, Any]:
+    def gather(
+        active: Array, time: Array, start: Array | None
+    ) -> tuple[Rows | None, Selection | None]:
         if (chosen := _select(active)) is None:
             return None, None
         index, counts = chosen

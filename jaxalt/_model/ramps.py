@@ -5,23 +5,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations
 from jaxalt._model.exposure import RAMP_DENSITY
-from jaxalt._numerics.precision import Array, concrete, traced
+from jaxalt._numerics.arrays import Array, Scalar, Theta
+from jaxalt._numerics.precision import concrete, traced
 from jaxalt._numerics.quadrature import unit_rule
 from jaxalt._plans.numbers import span
 from jaxalt._plans.profiles import Profile, Ramp
 
 if TYPE_CHECKING:
-    from jaxalt._model.model import Model
+    from jaxalt._model.life_model import LifeModel
 
 _MOST_ERROR = 1e-6
 
 
 def _error(
-    model: "Model",
-    intercept: float,
-    slopes: Sequence[Array],
+    model: "LifeModel",
+    intercept: Scalar,
+    slopes: Sequence[Scalar],
     steady: Mapping[str, float],
     ramp: Ramp,
     end: float,
@@ -33,7 +34,9 @@ def _error(
     def exposure(nodes: Array, weights: Array) -> Array:
         elapsed = nodes[:, None] * times
         levels = {k: x + ramp.rates.get(k, 0.0) * elapsed for k, x in ramp.levels.items()}
-        features = model._acceleration._features({**steady, **levels})
+        features = model.effect.features(
+            {k: np.asarray(x) for k, x in {**steady, **levels}.items()}
+        )
         log_rate = -sum((b * x for b, x in zip(slopes, features, strict=True)), intercept)
         return weights @ np.exp(log_rate) * times
 
@@ -48,8 +51,8 @@ def _error(
 
 @np.errstate(all="ignore")
 def ramp_doubt(
-    model: "Model",
-    theta: Sequence[Array],
+    model: "LifeModel",
+    theta: Theta,
     profiles: Iterable[tuple[Profile | None, float]],
     steady: Mapping[str, float] | None = None,
 ) -> str | None:
@@ -60,7 +63,7 @@ def ramp_doubt(
     ramps = [(ramp, end) for ramp, end in profiles if isinstance(ramp, Ramp) and end > 0]
     if not ramps or not model.acceleration or traced(list(theta), ramps):
         return None
-    intercept, slopes, _ = model._lifetime(theta).coefficients
+    intercept, slopes, _ = model.lifetime(theta).coefficients
     slopes = [np.asarray(slope) for slope in slopes]
     # The error changes smoothly from ramp to ramp, so a spread of them stands for many.
     chosen = ramps[:: -(-len(ramps) // 20)]
@@ -74,14 +77,12 @@ def ramp_doubt(
     )
 
 
-def doubt_in_data(model: "Model", theta: Sequence[Array], data: Data) -> str | None:
+def doubt_in_data(model: "LifeModel", theta: Theta, data: Observations) -> str | None:
     """`ramp_doubt`, for the profiles that units followed."""
-    ends = np.zeros(len(data._profiles) or 1)
-    rows = np.zeros(len(data.lower), int) if data._membership is None else data._membership
+    ends = np.zeros(len(data.profiles) or 1)
+    rows = np.zeros(len(data.lower), int) if data.membership is None else data.membership
     np.maximum.at(ends, rows, np.where(data.upper < np.inf, data.upper, data.lower))
-    stresses = model._acceleration.stresses
+    stresses = model.effect.stresses
     # A stress that is a column does not ramp, so one row's level serves to check the others.
-    steady = {
-        k: float(data._stress_column(k)[0]) for k in {*stresses} - {*data._profiled(stresses)}
-    }
-    return ramp_doubt(model, theta, zip(data._profiles, ends.tolist(), strict=False), steady)
+    steady = {k: float(data.stress_column(k)[0]) for k in {*stresses} - {*data.profiled(stresses)}}
+    return ramp_doubt(model, theta, zip(data.profiles, ends.tolist(), strict=False), steady)

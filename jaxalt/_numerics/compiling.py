@@ -5,7 +5,7 @@ import gc
 import re
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,21 +13,24 @@ import numpy as np
 from jax import lax
 
 from jaxalt._errors import InputError
+from jaxalt._numerics.arrays import Array, Tree
 from jaxalt._numerics.devices import on_cpu
 from jaxalt._numerics.machine import mappings
-from jaxalt._numerics.precision import Array
+
+T = TypeVar("T")
+Items = TypeVar("Items")
 
 # With these, sums over rows fuse with the terms that feed them. Options come and go, so each is
 # used only if accepted. None may be added unless tests/test_rewriting.py passes with it:
 # xla_cpu_prefer_vector_width=512, for one, miscompiles arctan.
-_CPU_OPTIONS: dict[str, Any] = {
+_CPU_OPTIONS: dict[str, object] = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 _NO_DERIVATIVE = re.compile("differentiat|JVP|gradient|forward-mode", re.IGNORECASE)
 
 
-def _accepted(options: dict[str, Any]) -> bool:
+def _accepted(options: dict[str, object]) -> bool:
     try:
         jax.jit(lambda: (), compiler_options=options).lower().compile()
     except (jax.errors.JaxRuntimeError, ValueError, TypeError):
@@ -36,7 +39,7 @@ def _accepted(options: dict[str, Any]) -> bool:
 
 
 @functools.cache
-def _cpu_options() -> dict[str, Any]:
+def _cpu_options() -> dict[str, object]:
     if _accepted(_CPU_OPTIONS):
         return _CPU_OPTIONS
     return {name: value for name, value in _CPU_OPTIONS.items() if _accepted({name: value})}
@@ -65,15 +68,15 @@ class _CodeSpace:
 _CODE = _CodeSpace()
 
 
-class Kernel:
+class Kernel(Generic[T]):
     """A top-level jitted function whose first `static` arguments select the compiled code."""
 
-    def __init__(self, function: Callable[..., Any], static: int) -> None:
+    def __init__(self, function: Callable[..., T], static: int) -> None:
         self.function = function
         self.static = tuple(range(static))
 
     @functools.cached_property
-    def _noted(self) -> Callable[..., Any]:
+    def _noted(self) -> Callable[..., object]:
         @functools.wraps(self.function)
         def traced(*args: object) -> object:
             _CODE.grown = True
@@ -82,14 +85,14 @@ class Kernel:
         return traced
 
     @functools.cached_property
-    def _jitted(self) -> Callable[..., Any]:
+    def _jitted(self) -> Callable[..., object]:
         return jax.jit(self._noted, static_argnums=self.static, compiler_options=_cpu_options())
 
     @functools.cached_property
-    def _plain(self) -> Callable[..., Any]:
+    def _plain(self) -> Callable[..., object]:
         return jax.jit(self._noted, static_argnums=self.static)
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: object) -> T:
         """Run the kernel, and return its result as NumPy arrays."""
         _CODE.make_room()
         try:
@@ -104,7 +107,7 @@ class Kernel:
             ) from error
 
 
-def kernel(*, static: int) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(*, static: int) -> Callable[[Callable[..., T]], Kernel[T]]:
     """Decorator form of `Kernel`."""
     return functools.partial(Kernel, static=static)
 
@@ -124,7 +127,7 @@ def pad(array: Array, length: int) -> Array:
     return np.concatenate([array, np.repeat(array[:1], length - len(array), axis=0)])
 
 
-def in_batches(function: Callable[[Any, int], Any], items: Any, width: int) -> Any:
+def in_batches(function: Callable[[Items, int], T], items: Items, width: int) -> T:
     """`function(batch, count)` over `items`, in batches padded to `width` to compile once."""
     length, parts = len(jax.tree.leaves(items)[0]), []
     for first in range(0, length, width):
@@ -134,17 +137,17 @@ def in_batches(function: Callable[[Any, int], Any], items: Any, width: int) -> A
     return join(parts)
 
 
-def join(trees: list[Any]) -> Any:
+def join(trees: list[T]) -> T:
     """Trees of arrays joined along their first axis."""
     return jax.tree.map(lambda *arrays: np.concatenate(arrays), *trees)
 
 
-def take(tree: Any, index: Any) -> Any:
+def take(tree: T, index: Tree) -> T:
     """Part of every array in a tree, by its first axis."""
     return jax.tree.map(lambda array: array[index], tree)
 
 
-def map_first(function: Callable[[Any], Any], items: Any, count: Array, lanes: int) -> Any:
+def map_first(function: Callable[[Items], T], items: Items, count: Array, lanes: int) -> T:
     """Apply `function` to the first `count` of `items`, vmapped `lanes` at a time.
 
     `count` is data, so one compiled loop serves any amount of work. Small groups of lanes stay
@@ -156,7 +159,7 @@ def map_first(function: Callable[[Any], Any], items: Any, count: Array, lanes: i
     step = jax.jit(jax.vmap(function) if lanes > 1 else function)
     shapes = step.eval_shape(jax.tree.map(lambda leaf: leaf[0], items))
 
-    def body(index: Array, results: Any) -> Any:
+    def body(index: Array, results: T) -> T:
         result = step(jax.tree.map(lambda leaf: leaf[index], items))
         return jax.tree.map(
             lambda old, new: lax.dynamic_update_index_in_dim(old, new, index, 0), results, result

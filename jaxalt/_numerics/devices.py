@@ -1,7 +1,7 @@
 """Which devices jaxalt computes on: the user's default, provided that it has float64."""
 
 import functools
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from jaxalt._errors import InputError, warn
 
 # JAX does not export a type for its devices that mypy can read.
-Device = Any
+Device: TypeAlias = Any
 
 
 @functools.cache

@@ -7,18 +7,18 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._errors import InputError
-from jaxalt._numerics.precision import Array, settings
+from jaxalt._numerics.arrays import Array, Scalar, Tree
+from jaxalt._numerics.precision import settings
 from jaxalt._numerics.primitives import forward_only
 from jaxalt._numerics.programs import Rules, fingerprint, record, replay
 
-Function = Callable[..., Any]
+Function = Callable[..., Tree]
 
 # JAX caches traces by function object. A value of its own makes each recording start afresh.
 _RECORDING, _COUNTER = jax.make_user_context(None), itertools.count()
@@ -49,7 +49,7 @@ def _explained(what: str) -> Iterator[None]:
         raise InputError(f"{what} looks up {error}, which is not among its inputs.") from error
 
 
-def _shapes(args: object) -> Any:
+def _shapes(args: object) -> Tree:
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct(jnp.shape(x), jax.typeof(x).dtype), args)
 
 
@@ -71,7 +71,7 @@ class Recording:
         if self.shapes != [()]:
             raise InputError(f"{what} must return one number; it returns shapes {self.shapes}.")
 
-    def run(self, *args: object) -> Any:
+    def run(self, *args: object) -> Tree:
         """The function's result, for arguments of the shapes that were recorded."""
         outputs = replay(self._program, self._rules, jax.tree.leaves(args), self._positive)
         return jax.tree.unflatten(self._structure, outputs)
@@ -112,7 +112,7 @@ class Formula(Recording):
         self.require_number(what)
         self._positive = positive
 
-    def __call__(self, first: Array, *rest: Array) -> Array:
+    def __call__(self, first: Scalar, *rest: Scalar) -> Array:
         """Evaluate at every element of `first`. The rest are scalars, or have its shape."""
         args = [jnp.asarray(value, dtype=float) for value in (first, *rest)]
 
@@ -165,5 +165,5 @@ class Procedure:
                 )
         return self._recordings[key]
 
-    def __call__(self, *args: object, static: tuple[Hashable, ...] = ()) -> Any:
+    def __call__(self, *args: object, static: tuple[Hashable, ...] = ()) -> Tree:
         return self.recording(*args, static=static).run(*args)

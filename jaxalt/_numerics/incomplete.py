@@ -9,7 +9,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.primitives import Function, elementwise, partial_derivative, raised
 from jaxalt._numerics.special import log, log1mexp, log1p, pow
 

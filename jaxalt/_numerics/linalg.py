@@ -3,18 +3,21 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Protocol, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Tree
 
 # Above this size, written-out code costs more to compile than it saves.
 WRITTEN_OUT = 6
 # A matrix counts as singular once correlation inflates a variance by this factor.
 MOST_INFLATION = 1e12
+
+# A list of scalars in a small problem, and an array in a large one.
+Vector: TypeAlias = Sequence[Array]
 
 
 class Factor(Protocol):
@@ -24,10 +27,10 @@ class Factor(Protocol):
     def definite(self) -> Array:
         """Whether A is positive definite."""
 
-    def solve(self, vector: Sequence[Array]) -> Sequence[Array]:
+    def solve(self, vector: Vector) -> Vector:
         """A^-1 vector."""
 
-    def variances(self) -> Sequence[Array]:
+    def variances(self) -> Vector:
         """The diagonal of A^-1."""
 
     def inverse(self) -> Array:
@@ -51,7 +54,7 @@ class _Scalars:
     pivots: list[Array]
     definite: Array
 
-    def solve(self, vector: Sequence[Array]) -> Sequence[Array]:
+    def solve(self, vector: Vector) -> Vector:
         rows, size = self.rows, len(vector)
         middle = [
             self.pivots[i] * (vector[i] + sum(rows[i][j] * vector[j] for j in range(i)))
@@ -63,9 +66,11 @@ class _Scalars:
 
     def _entry(self, i: int, j: int) -> Array:
         rows = [[*row, 1.0] for row in self.rows]
-        return sum(rows[k][i] * rows[k][j] * self.pivots[k] for k in range(i, len(rows)))
+        return cast(
+            "Array", sum(rows[k][i] * rows[k][j] * self.pivots[k] for k in range(i, len(rows)))
+        )
 
-    def variances(self) -> Sequence[Array]:
+    def variances(self) -> Vector:
         return [self._entry(i, i) for i in range(len(self.rows))]
 
     def inverse(self) -> Array:
@@ -85,11 +90,11 @@ class _Arrays:
     def definite(self) -> Array:
         return jnp.all((self.pivots > 0) & (self.pivots < jnp.inf))
 
-    def solve(self, vector: Sequence[Array]) -> Sequence[Array]:
-        return self.rows.T @ (self.pivots * (self.rows @ jnp.asarray(vector)))
+    def solve(self, vector: Vector) -> Vector:
+        return cast("Vector", self.rows.T @ (self.pivots * (self.rows @ jnp.asarray(vector))))
 
-    def variances(self) -> Sequence[Array]:
-        return self.pivots @ self.rows**2
+    def variances(self) -> Vector:
+        return cast("Vector", self.pivots @ self.rows**2)
 
     def inverse(self) -> Array:
         return self.rows.T @ (self.pivots[:, None] * self.rows)
@@ -101,7 +106,7 @@ class _Arrays:
 def _factor_arrays(matrix: Array, pivot_of: Callable[[Array], Array]) -> _Arrays:
     size = len(matrix)
 
-    def eliminate(work: Array, k: Array) -> tuple[Array, Array]:
+    def eliminate(work: jax.Array, k: jax.Array) -> tuple[jax.Array, Array]:
         pivot = 1 / pivot_of(work[k, k])
         ratios = jnp.where(jnp.arange(size) > k, work[:, k] * pivot, 0.0)
         return work - ratios[:, None] * work[k], pivot
@@ -110,7 +115,7 @@ def _factor_arrays(matrix: Array, pivot_of: Callable[[Array], Array]) -> _Arrays
     return _Arrays(work[:, size:], pivots)
 
 
-def factor(matrix: Any, shift: Array | None = None) -> Factor:
+def factor(matrix: Tree, shift: Array | None = None) -> Factor:
     """Factor a symmetric matrix. A small one may be given as the rows of its lower triangle.
 
     With a `shift`, each pivot is made positive and then raised by it. The result is a definite
@@ -125,7 +130,7 @@ def factor(matrix: Any, shift: Array | None = None) -> Factor:
         return _factor_arrays(matrix, pivot_of)
     work = [[matrix[i][j] for j in range(i + 1)] for i in range(size)]
     inverse: list[list[Array]] = [[] for _ in range(size)]
-    pivots, definite = [], True
+    pivots, definite = [], cast("Array", True)
     for k in range(size):
         pivot = pivot_of(work[k][k])
         definite = definite & (pivot > 0)
@@ -138,7 +143,7 @@ def factor(matrix: Any, shift: Array | None = None) -> Factor:
     return _Scalars(inverse, pivots, definite)
 
 
-def gram(weight: Array, vectors: Sequence[Array]) -> Array:
+def gram(weight: Array, vectors: Vector) -> Array:
     """The matrix of weighted inner products."""
     size = len(vectors)
     if size > WRITTEN_OUT:
@@ -150,7 +155,7 @@ def gram(weight: Array, vectors: Sequence[Array]) -> Array:
 
 def second_order(
     function: Callable[[list[Array]], Array], point: list[Array]
-) -> tuple[Array, Any, Any]:
+) -> tuple[Array, Tree, Tree]:
     """Value, gradient and Hessian by forward over reverse mode, in the form that `factor` takes.
 
     Each of a few coordinates is pushed through alone, so that terms which do not depend on it are

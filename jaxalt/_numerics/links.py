@@ -3,10 +3,11 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias, cast
 
 from jaxalt._errors import InputError, unknown
-from jaxalt._numerics.precision import Array, backend
+from jaxalt._numerics.arrays import Array, Scalar
+from jaxalt._numerics.precision import backend
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,31 +32,31 @@ class Link:
     def is_real(self) -> bool:
         return self.low == -math.inf and self.high == math.inf
 
-    def linked(self, value: Array) -> Array:
+    def linked(self, value: Scalar) -> Array:
         """From the natural scale to the real line."""
         xp = backend(value)
         if self.survival:
             return xp.log(-(xp.log1p(-value) if self.complement else xp.log(value)))
         if self.is_real:
-            return value
+            return cast("Array", value)
         above = xp.log(value - self.low) if self.low > -math.inf else 0.0
         below = xp.log(self.high - value) if self.high < math.inf else 0.0
-        return above - below
+        return cast("Array", above - below)
 
-    def natural(self, z: Array) -> Array:
+    def natural(self, z: Scalar) -> Array:
         """From the real line to the natural scale."""
         xp = backend(z)
         if self.survival:
             return -xp.expm1(-xp.exp(z)) if self.complement else xp.exp(-xp.exp(z))
         if self.is_real:
-            return z
+            return cast("Array", z)
         if self.high == math.inf:
             return self.low + xp.exp(z)
         if self.low == -math.inf:
             return self.high - xp.exp(-z)
         return self.low + (self.high - self.low) / (1 + xp.exp(-z))
 
-    def stretch(self, z: Array) -> Array:
+    def stretch(self, z: Scalar) -> Array:
         """|d natural / dz|, which carries a standard error to the natural scale."""
         xp = backend(z)
         if self.survival:
@@ -66,11 +67,11 @@ class Link:
             return xp.exp(z if self.high == math.inf else -z)
         return (self.high - self.low) / (2 + 2 * xp.cosh(z))
 
-    def free(self, value: Array) -> Array:
+    def free(self, value: Scalar) -> Array:
         """A solver's coordinate. A real parameter's is asinh, so a step suits any magnitude."""
         return backend(value).arcsinh(value) if self.is_real else self.linked(value)
 
-    def bounded(self, u: Array) -> Array:
+    def bounded(self, u: Scalar) -> Array:
         """The inverse of `free`."""
         return backend(u).sinh(u) if self.is_real else self.natural(u)
 
@@ -87,7 +88,10 @@ RELIABILITY = Link(0.0, 1.0, survival=True)
 FAILURE = Link(0.0, 1.0, survival=True, complement=True)
 
 
-def parse_bounds(names: Sequence[str], bounds: Mapping[str, Any] | None) -> dict[str, Link]:
+Bounds: TypeAlias = Mapping[str, str | Sequence[float | None]]
+
+
+def parse_bounds(names: Sequence[str], bounds: Bounds | None) -> dict[str, Link]:
     """A link per name: positive, unless `bounds` gives "real" or (low, high) with None for open."""
     links = dict.fromkeys(names, POSITIVE)
     if bounds is not None and not isinstance(bounds, Mapping):

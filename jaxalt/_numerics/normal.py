@@ -1,11 +1,12 @@
 """The standard normal distribution, with derivatives that hold in both tails."""
 
 import math
+from typing import cast
 
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.primitives import with_tangent
 from jaxalt._numerics.special import expm1, log, log1p
 
@@ -22,7 +23,7 @@ def _far_tail(x: Array) -> tuple[Array, Array]:
     """`(a, q)` with a = -x and Phi(x) = phi(x) (1 - q) / a, for x below `_FAR`."""
     a = -jnp.where(x < _FAR, x, _FAR)
     z = (1 / a) ** 2
-    q: Array = 0.0
+    q = cast("Array", 0.0)
     for odd in range(17, 0, -2):
         q = odd * z * (1 - q)
     return a, q

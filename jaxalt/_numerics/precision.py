@@ -3,28 +3,27 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from types import ModuleType
+from typing import ParamSpec, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._errors import InputError
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.devices import Device, placement
-
-# A Python number, NumPy array or JAX array, concrete or traced. The three share no static type.
-Array: TypeAlias = Any
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def traced(*trees: Any) -> bool:
+def traced(*trees: object) -> bool:
     """Whether any leaf is being traced by jit, grad or vmap."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def _refuse_float32(*trees: Any) -> None:
+def _refuse_float32(*trees: object) -> None:
     if not jax.enable_x64.value and traced(*trees):
         raise InputError(
             "jaxalt computes in float64, but this call is traced by jit, grad or vmap while "
@@ -71,12 +70,12 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
     return wrapper
 
 
-def _values(items: tuple[Any, ...]) -> list[Any]:
+def _values(items: tuple[object, ...]) -> list[object]:
     # JAX sorts a dict's keys, which fails on the mixed keys that validation is there to report.
     return [list(item.values()) if isinstance(item, dict) else item for item in items]
 
 
-def floats(what: str, value: Any) -> Array:
+def floats(what: str, value: object) -> Array:
     """`value` as a float64 array: NumPy if it is concrete, JAX if it is traced."""
     listed = isinstance(value, list | tuple) and len(value) < 10_000
     if isinstance(value, jax.core.Tracer) or (listed and traced(value)):
@@ -95,24 +94,24 @@ def floats(what: str, value: Any) -> Array:
         raise InputError(f"{what} must be numeric ({error}).") from None
 
 
-def scalar(what: str, value: Any) -> Array:
-    """`value` as one finite float, or as a traced scalar."""
+def scalar(what: str, value: object) -> float:
+    """`value` as one finite float. A traced scalar passes for one."""
     array = floats(what, value)
     if array.ndim != 0:
         raise InputError(f"{what} must be one number; got {value!r}.")
     if traced(array):
-        return array
+        return cast("float", array)
     if not np.isfinite(array):
         raise InputError(f"{what} must be a finite number; got {value!r}.")
     return float(array)
 
 
-def backend(*trees: Any) -> Any:
+def backend(*trees: object) -> ModuleType:
     """NumPy for concrete values, which spares a compile per operation; otherwise jax.numpy."""
     return jnp if traced(*trees) else np
 
 
-def concrete(tree: Any) -> Any:
+def concrete(tree: T) -> T:
     """`tree` with NumPy arrays and Python numbers as its leaves, unless it is traced."""
     if traced(tree):
         return tree

@@ -11,7 +11,8 @@ from jax.extend import core
 from jax.flatten_util import ravel_pytree
 from jax.interpreters import ad, batching, mlir
 
-from jaxalt._numerics.precision import Array, lenient
+from jaxalt._numerics.arrays import Array
+from jaxalt._numerics.precision import lenient
 
 T = TypeVar("T")
 Function = Callable[..., Array]
@@ -34,7 +35,7 @@ def elementwise(
         large = any(x.size >= _SERIES_SIZE and x.dtype == jnp.float64 for x in args)
         return (series if series and large else function)(*args, **static)
 
-    def result(*args: Array, **static: object) -> Array:
+    def result(*args: jax.core.ShapedArray, **static: object) -> jax.core.ShapedArray:
         shape = jnp.broadcast_shapes(*(x.shape for x in args))
         return max(args, key=lambda x: x.ndim).update(shape=shape, weak_type=False)
 
@@ -99,7 +100,7 @@ def forward_only(function: Callable[..., T]) -> Callable[..., T]:
             def expansion(*leaves: Array) -> tuple[T, T]:
                 point, unravel = ravel_pytree([leaves[i] for i in moved])
 
-                def twice(x: Array) -> tuple[T, T]:
+                def twice(x: jax.Array) -> tuple[T, T]:
                     own = dict(enumerate(leaves)) | dict(zip(moved, unravel(x), strict=True))
                     return (value := flat(*own.values())), value
 

@@ -20,7 +20,8 @@ from jax.extend import core
 from jax.interpreters import batching
 
 from jaxalt._errors import InputError
-from jaxalt._numerics.precision import Array, lenient, traced
+from jaxalt._numerics.arrays import Array
+from jaxalt._numerics.precision import lenient, traced
 from jaxalt._numerics.rewriting import KEEP_POSITIVE, Value, rewritten
 
 # Calls that mean no more than their body.

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.special import expm1, log, log1p
 
 _MOST_DEPTH, _MOST_PANELS = 64, 1000

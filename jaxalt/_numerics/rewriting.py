@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 
 from jaxalt._numerics import incomplete, special
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 
 
 class Value(NamedTuple):
@@ -69,7 +69,11 @@ def _power(base: Value, exponent: Value) -> Array:
     return jnp.where(small, near, special.pow(x, y))
 
 
-_OF_VALUES: dict[str, Callable[..., Array]] = {"log": _log, "sub": _difference, "pow": _power}
+_OF_VALUES: dict[str, Callable[..., Array | None]] = {
+    "log": _log,
+    "sub": _difference,
+    "pow": _power,
+}
 _OF_ARRAYS: dict[str, Callable[..., Array]] = {
     "log1p": special.log1p,
     "expm1": special.expm1,

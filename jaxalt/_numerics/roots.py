@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Scalar, Tree
 
 # exp() of anything within this of zero is a normal float.
 LOG_RANGE = 700.0
@@ -15,9 +15,9 @@ _MOST_STEPS = 200
 
 def increasing_root(
     function: Callable[[Array], Array],
-    start: Array,
-    low: Array = -LOG_RANGE,
-    high: Array = LOG_RANGE,
+    start: Scalar,
+    low: Scalar = -LOG_RANGE,
+    high: Scalar = LOG_RANGE,
 ) -> Array:
     """Where an increasing, elementwise `function` is zero; -inf or inf if not in (low, high).
 
@@ -27,7 +27,7 @@ def increasing_root(
     start, low, high = (lax.stop_gradient(jnp.asarray(x, float)) for x in (start, low, high))
 
     def solve(f: Callable[[Array], Array], first: Array) -> Array:
-        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def step(state: Tree) -> Tree:
             x, below, above, last, done, count = state
             value, slope = jax.jvp(f, (x,), (jnp.ones_like(x),))
             over = jnp.where(jnp.isnan(value) | (slope < -1e-6), x > first, value > 0)

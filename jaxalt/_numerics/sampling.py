@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.special import log
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))

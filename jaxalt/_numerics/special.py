@@ -1,11 +1,12 @@
 """Elementary functions whose values and repeated derivatives hold far into the tails."""
 
 import math
+from typing import cast
 
 import jax.numpy as jnp
 from jax import lax
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.primitives import elementwise, with_tangent
 
 LOG_2 = math.log(2)
@@ -13,7 +14,7 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _SMALLEST_NORMAL = 2.2250738585072014e-308
 
 
-def _log_series(x: Array, excess: Array = None) -> Array:
+def _log_series(x: Array, excess: Array | None = None) -> Array:
     """log(x) by a series on the mantissa, which vectorises where XLA's CPU log does not.
 
     `excess` is x - 1, for callers that know it to more digits than x holds.
@@ -25,7 +26,7 @@ def _log_series(x: Array, excess: Array = None) -> Array:
         f = jnp.where(exponent == 0, excess, f)
     s = f / (2 + f)
     square = s * s
-    series: Array = 0.0
+    series = cast("Array", 0.0)
     for k in range(9, 0, -1):
         series = (series + 2 / (2 * k + 1)) * square
     value = exponent.astype(jnp.float64) * LOG_2 + (f - s * (f - series))

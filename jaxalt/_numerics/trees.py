@@ -2,14 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 import jax
+import numpy as np
+
+from jaxalt._numerics.arrays import Tree
 
 T = TypeVar("T")
 
 
-def assign(record: object, **fields: Any) -> None:
+def assign(record: object, **fields: object) -> None:
     """Set fields of a frozen dataclass while it is being built."""
     for name, value in fields.items():
         object.__setattr__(record, name, value)
@@ -18,14 +21,18 @@ def assign(record: object, **fields: Any) -> None:
 def pytree(*static: str) -> Callable[[type[T]], type[T]]:
     """Let JAX see into a dataclass. Rebuilding skips validation, which placeholders would fail."""
 
-    def register(cls: Any) -> Any:
-        names = [field.name for field in dataclasses.fields(cls) if field.name not in static]
+    def register(cls: type[T]) -> type[T]:
+        names = [
+            field.name
+            for field in dataclasses.fields(cast("Tree", cls))
+            if field.name not in static
+        ]
 
-        def flatten(record: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        def flatten(record: T) -> tuple[list[Tree], tuple[object, ...]]:
             keyed = [(jax.tree_util.GetAttrKey(name), getattr(record, name)) for name in names]
             return keyed, tuple(getattr(record, name) for name in static)
 
-        def unflatten(fixed: tuple[Any, ...], children: Any) -> Any:
+        def unflatten(fixed: tuple[object, ...], children: Tree) -> T:
             record = object.__new__(cls)
             assign(record, **dict(zip([*static, *names], [*fixed, *children], strict=True)))
             return record
@@ -34,3 +41,8 @@ def pytree(*static: str) -> Callable[[type[T]], type[T]]:
         return cls
 
     return register
+
+
+def copy_of(tree: T) -> T:
+    """The same tree in arrays of its own."""
+    return jax.tree.map(lambda x: x.copy() if isinstance(x, np.ndarray) else x, tree)

@@ -3,14 +3,15 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from jaxalt import plot
 from jaxalt._data.data import Data
-from jaxalt._display.report import Report
-from jaxalt._display.tables import Table
+from jaxalt._data.observations import Observations
+from jaxalt._declared import declare, inner
+from jaxalt._display.report import Report, contents
+from jaxalt._display.tables import Row, Table
 from jaxalt._engine.delta import parameter
 from jaxalt._errors import FitError, InputError
 from jaxalt._fitting import provenance
@@ -18,48 +19,49 @@ from jaxalt._fitting.estimate import Estimate, Estimates
 from jaxalt._fitting.fit import fit as fit_model
 from jaxalt._fitting.lack_of_fit import alone
 from jaxalt._fitting.levels import levels_of
-from jaxalt._fitting.result import Fit
-from jaxalt._model.model import Model
+from jaxalt._fitting.result import Fit, scores
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.wording import equations, model_title
+from jaxalt._numerics.arrays import Tree
 from jaxalt._pages.page import Page
-from jaxalt._targets.targets import Quantile
+from jaxalt._targets.targets import Conditions, Quantile
 
 _MOST_ROWS, _MOST_LEVELS = 500, 30
 
 
-def _null(model: Model, name: str) -> float | None:
+def _null(model: LifeModel, name: str) -> float | None:
     """The value against which a parameter is usually tested."""
-    if name in model._acceleration._slopes or (name == "intercept" and model._has_law):
-        return 0.0 if model._has_law else 1.0
-    exponential = model.family._vetted and model.family.name in ("weibull", "gamma")
+    if name in model.effect.slopes or (name == "intercept" and model.has_intercept):
+        return model.effect.neutral
+    exponential = model.family.vetted and model.family.name in ("weibull", "gamma")
     return 1.0 if name == "shape" and exponential else None
 
 
 def _parameters(fit: Fit, estimates: Sequence[Estimate]) -> Table:
-    table = Estimates(estimates)._table(plain=True)
+    table = contents(Estimates(estimates)).table(plain=True)
     rows = []
     for index, (row, name) in enumerate(zip(table.rows, fit.params, strict=True)):
-        link, null, p = fit.model._links[name], _null(fit.model, name), None
+        link, null, p = inner(fit.model).links[name], _null(inner(fit.model), name), None
         if null is not None:
-            [z], [se] = parameter(link, fit._theta[None], fit.cov[None], index)
+            [z], [se] = parameter(link, inner(fit).theta[None], fit.cov[None], index)
             p = float(f"{math.erfc(abs(z - link.linked(null)) / se / math.sqrt(2)):.3g}")
         rows.append({**row, "tested against": null, "p-value": p})
     return Table(rows, f"{table.caption}, and Wald p-values")
 
 
 def _by_level(page: Page, fit: Fit) -> None:
-    model, data = fit.model, fit._data
-    levels = levels_of(data, model._acceleration.stresses)
+    model, data = inner(fit.model), inner(fit).data
+    levels = levels_of(data, model.effect.stresses)
     page.heading("Separate fits at each level")
     if not (levels and levels.constant and len(levels.values) <= _MOST_LEVELS):
         page.add(["There are none, since stress changed during the test or took many values."])
         return
     rows, reasons = [], []
     for k in range(len(levels.values)):
-        own = data._take(levels.index[0] == k)
-        row: dict[str, Any] = {"level": levels.name(k), "failures": own.failures}
+        own = data.take(levels.places[0] == k)
+        row: Row = {"level": levels.name(k), "failures": own.failures}
         try:
-            single = fit_model(alone(model), own)
+            single = fit_model(alone(model), declare(Data, own))
         except FitError as error:
             reasons += [f"At {levels.name(k)} alone: {error}"] * bool(own.failures)
         else:
@@ -82,19 +84,19 @@ def _checks(page: Page, fit: Fit, extras: Sequence[Report]) -> None:
         except (FitError, InputError) as error:
             page.add([f"No test of the {name}: {error}"])
             continue
-        page.add(test._sections())
+        page.add(contents(test).sections())
         if test.p_value < 0.05:
             page.warnings.append(f"The data speak against the {name} (p = {test.p_value:.2g}).")
     for extra in extras:
-        page.add(extra._sections())
+        page.add(contents(extra).sections())
     page.plot("residual plot", functools.partial(plot.residuals, fit))
 
 
-def data_rows(page: Page, model: Model, data: Data) -> None:
+def data_rows(page: Page, model: LifeModel, data: Observations) -> None:
     """The rows as the likelihood sees them."""
     page.heading("The rows as read")
-    stresses, lines = model._acceleration.stresses, data._origin.lines
-    columns = {k: data._stress_column(k) for k in stresses if k not in data._profiled(stresses)}
+    stresses, lines = model.effect.stresses, data.origin.lines
+    columns = {k: data.stress_column(k) for k in stresses if k not in data.profiled(stresses)}
     rows = []
     for k in range(min(len(data.lower), _MOST_ROWS)):
         lower, upper = data.lower[k], data.upper[k]
@@ -103,18 +105,18 @@ def data_rows(page: Page, model: Model, data: Data) -> None:
         kind = f"failed after {lower:.10g}, by" if 0 < lower < upper < np.inf else kind
         timed = {"outcome": kind, "time": lower if upper == np.inf else upper}
         timed |= {} if data.entry is None else {"entry": data.entry[k]}
-        timed |= {} if data._membership is None else {"profile": int(data._membership[k]) + 1}
+        timed |= {} if data.membership is None else {"profile": int(data.membership[k]) + 1}
         rows.append(row | timed | {f"{name} ": values[k] for name, values in columns.items()})
     cut = f"These are the first {_MOST_ROWS} of {len(data.lower):,} rows." * (
         len(data.lower) > _MOST_ROWS
     )
-    profiles = [f"Profile {k}: {profile!r}" for k, profile in enumerate(data._profiles[:30], 1)]
+    profiles = [f"Profile {k}: {profile!r}" for k, profile in enumerate(data.profiles[:30], 1)]
     page.add([*profiles, cut, Table(rows, digits=10)])
 
 
-def opening(title: str | None, model: Model, data: Data) -> Page:
+def opening(title: str | None, model: LifeModel, data: Observations) -> Page:
     """A page that begins with how the data were read."""
-    account = data._origin.account
+    account = data.origin.account
     page = Page(title or "Life test" + (f": {account.source}" if account else ""))
     page.heading("Data")
     page.add([*provenance.reading_lines(model, data), provenance.level_table(model, data)])
@@ -124,33 +126,33 @@ def opening(title: str | None, model: Model, data: Data) -> Page:
 def fit_page(
     fit: Fit,
     estimates: Sequence[Estimate],
-    at: Any,
+    at: Conditions | None,
     title: str | None,
     extras: Sequence[Report] = (),
 ) -> Page:
     """The page for a fit. `estimates` are of its parameters, and then of any targets."""
-    model, data, level = fit.model, fit._data, estimates[0].level
+    model, data, level = inner(fit.model), inner(fit).data, estimates[0].level
     page, dense = opening(title, model, data), len(data.lower) > 5000
     page.warnings += [
         *fit.notes,
-        *(f"{x._title}: {x.note}" for x in estimates if x.note and x.method != "bootstrap"),
+        *(f"{inner(x).title}: {x.note}" for x in estimates if x.note and x.method != "bootstrap"),
     ]
     page.heading("Model")
-    page.add([f"{model_title(model)}.", f"{fit._scores()}."])
-    page.verbatim(equations(model, fit.params, data._time_unit))
+    page.add([f"{model_title(model)}.", f"{scores(fit)}."])
+    page.verbatim(equations(model, fit.params, data.time_unit))
     page.add([_parameters(fit, estimates[: len(fit.params)])])
-    constant = at if isinstance(at, Mapping) else None
+    constant: Tree = at if isinstance(at, Mapping) else None
     page.heading("Life at use")
     if targets := estimates[len(fit.params) :]:
-        unit = f"Times are in {data._time_unit}." if data._time_unit else ""
-        page.add([*Estimates(targets)._sections(), unit])
+        unit = f"Times are in {data.time_unit}." if data.time_unit else ""
+        page.add([*contents(Estimates(targets)).sections(), unit])
     else:
         page.add(["No use conditions were given."])
     page.plot(
         "probability plot", functools.partial(plot.probability, fit, at=constant, level=level)
     )
     for name in constant or ():
-        panel = functools.partial(plot.life_stress, fit, at=at, stress=name, level=level)
+        panel = functools.partial(plot.life_stress, fit, at=constant, stress=name, level=level)
         page.plot(f"plot of life against {name}", panel, dense=dense)
     if at or not model.acceleration:
         page.plot("reliability plot", functools.partial(plot.reliability, fit, at=at, level=level))

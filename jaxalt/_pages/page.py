@@ -5,7 +5,6 @@ import datetime
 import html
 import io
 from collections.abc import Callable, Iterable
-from typing import Any
 
 from jaxalt import __version__
 from jaxalt._display.report import Section
@@ -57,7 +56,7 @@ class Page:
     def verbatim(self, lines: Iterable[str]) -> None:
         self._parts.append("<pre>" + "\n".join(map(_text, lines)) + "</pre>")
 
-    def plot(self, name: str, panel: Callable[..., Any], *, dense: bool = False) -> None:
+    def plot(self, name: str, panel: Callable[..., object], *, dense: bool = False) -> None:
         """A figure, as an image. One with very many marks is `dense`, and is drawn in pixels."""
         kind, stream = ("png", "png") if dense else ("svg", "svg+xml"), io.BytesIO()
         try:

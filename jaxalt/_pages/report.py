@@ -1,18 +1,20 @@
 """Making a report from Python."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
+from jaxalt._declared import inner
 from jaxalt._display.report import deliver
 from jaxalt._display.writing import FilePath, require_writable
 from jaxalt._errors import InputError, expect
+from jaxalt._fitting.intervals.method import Options
 from jaxalt._fitting.result import Fit
-from jaxalt._model.model import require_life_model
+from jaxalt._model.model import life_model_of
 from jaxalt._numerics.precision import float64
 from jaxalt._pages.designs import design_page
 from jaxalt._pages.fits import data_rows, fit_page
 from jaxalt._pages.page import Page
-from jaxalt._targets.targets import Quantile, Target
+from jaxalt._targets.targets import Conditions, Quantile, Target
 from jaxalt.design._result import Design
 
 
@@ -22,8 +24,10 @@ def close(page: Page, command: Sequence[str]) -> None:
 
 
 def _of_design(design: Design, title: str | None) -> Page:
-    page, model = design_page(design, title), design._search.model
-    sets = [dict(zip(model.parameters, theta.tolist(), strict=True)) for theta in design._thetas]
+    page, model = design_page(design, title), inner(design).search.model
+    sets = [
+        dict(zip(model.parameters, theta.tolist(), strict=True)) for theta in inner(design).thetas
+    ]
     close(
         page,
         [
@@ -41,10 +45,10 @@ def report(
     result: Fit | Design,
     path: FilePath | None = None,
     *,
-    at: Any = None,
+    at: Conditions | None = None,
     targets: Sequence[Target] | None = None,
     title: str | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> str:
     """One self-contained HTML page on a fit or a design, also written to `path` if one is given.
 
@@ -65,12 +69,12 @@ def report(
         if options or at is not None or targets is not None:
             raise InputError("The report of a design takes only a path and a title.")
         return deliver(_of_design(result, title).html(), path)
-    model, data = require_life_model("A report", result.model), result._data
+    model, data = life_model_of("A report", result.model), inner(result).data
     given = {"at": at, "targets": targets, **options}
     if targets is None:
         targets = [Quantile([0.01, 0.1, 0.5], at)] if at or not model.acceleration else []
     estimates = [result.estimate(target, **options) for target in (*result.params, *targets)]
-    page, account = fit_page(result, estimates, at, title), data._origin.account
+    page, account = fit_page(result, estimates, at, title), data.origin.account
     arguments = "".join(f", {name}={x!r}" for name, x in given.items() if x is not None)
     close(
         page,

@@ -4,17 +4,24 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 
 from jaxalt._errors import InputError
-from jaxalt._numerics.precision import Array, scalar
+from jaxalt._numerics.arrays import HasArray, Scalar, Tree
+from jaxalt._numerics.precision import scalar
 from jaxalt._numerics.trees import assign
+
+# To a type checker an open number is a float, so that a list may mix it with given ones.
+if TYPE_CHECKING:
+    _Open = float
+else:
+    _Open = object
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Free:
+class Free(_Open):
     """A number in a plan that `design.optimize` chooses, optionally between `low` and `high`.
 
     Times, fractions and shares need no bounds. A stress level needs both.
@@ -35,26 +42,29 @@ class Free:
 
 
 @dataclasses.dataclass(frozen=True)
-class Midway:
+class Midway(_Open):
     """A level halfway between its neighbours, on the scale of the life-stress law."""
 
 
-def number(what: str, value: Any) -> Array:
+Several: TypeAlias = Scalar | Sequence[Scalar] | HasArray
+
+
+def number(what: str, value: object) -> float:
     """One number of a plan."""
     return value if isinstance(value, Free | Midway) else scalar(what, value)
 
 
-def is_sequence(value: Any) -> bool:
+def is_sequence(value: object) -> TypeGuard[Sequence[Tree]]:
     """Whether `value` holds several numbers rather than one."""
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def numbers(what: str, values: Any) -> tuple[Array, ...]:
+def numbers(what: str, values: object) -> tuple[float, ...]:
     """A list of a plan's numbers. One number stands for a list of one."""
     return tuple(number(what, value) for value in (values if is_sequence(values) else [values]))
 
 
-def span(value: Any) -> tuple[float, float]:
+def span(value: object) -> tuple[float, float]:
     """The least and the most that a number of a plan can be."""
     if isinstance(value, float):
         return value, value
@@ -62,7 +72,7 @@ def span(value: Any) -> tuple[float, float]:
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
-def increasing(what: str, values: Any, below: float = math.inf) -> tuple[Array, ...]:
+def increasing(what: str, values: object, below: float = math.inf) -> tuple[float, ...]:
     """A list of a plan's numbers that can rise strictly from 0 to `below`."""
     checked = numbers(what, values)
     spans = [(0.0, 0.0), *map(span, checked), (below, below)]
@@ -74,7 +84,7 @@ def increasing(what: str, values: Any, below: float = math.inf) -> tuple[Array, 
     return checked
 
 
-def level_table(levels: Any) -> dict[str, tuple[Array, ...]]:
+def level_table(levels: object) -> dict[str, tuple[float, ...]]:
     """Levels by stress name, all of one length. A single number holds throughout."""
     if not isinstance(levels, Mapping) or not levels or not all(isinstance(k, str) for k in levels):
         raise InputError('Levels must be a mapping from stress name to values, like {"x": [1, 2]}.')

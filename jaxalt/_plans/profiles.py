@@ -4,17 +4,20 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, cast
 
 import jax
 
 from jaxalt._errors import InputError
-from jaxalt._numerics.precision import Array, backend
+from jaxalt._numerics.arrays import Array, Numbers, Scalar, Tree
+from jaxalt._numerics.precision import backend
 from jaxalt._numerics.trees import assign, pytree
-from jaxalt._plans.numbers import Free, increasing, is_sequence, level_table, number, numbers, span
+from jaxalt._plans.numbers import Free, Several, increasing, is_sequence, level_table, numbers, span
+
+StepLevels: TypeAlias = Mapping[str, tuple[float, ...]]
 
 
-def _check_steps(levels: Mapping[str, Sequence[Any]], what: str, moments: Sequence[Any]) -> None:
+def _check_steps(levels: StepLevels, what: str, moments: Sequence[float]) -> None:
     count = len(next(iter(levels.values())))
     if len(moments) != count - 1:
         raise InputError(f"{count} level(s) need {count - 1} {what}; got {len(moments)}.")
@@ -30,13 +33,12 @@ class Steps:
         changes: The times at which each step gives way to the next.
     """
 
-    levels: Mapping[str, Any]
-    changes: Sequence[Any] = ()
+    levels: StepLevels
+    changes: tuple[float, ...]
 
-    def __post_init__(self) -> None:
-        changes = increasing("Change times", self.changes)
-        assign(self, levels=level_table(self.levels), changes=changes)
-        _check_steps(self.levels, "change time(s)", changes)
+    def __init__(self, levels: Mapping[str, Several], changes: Several = ()) -> None:
+        assign(self, changes=increasing("Change times", changes), levels=level_table(levels))
+        _check_steps(self.levels, "change time(s)", self.changes)
 
 
 @pytree()
@@ -50,12 +52,12 @@ class FailureSteps:
             triggers a change is in the earlier step.
     """
 
-    levels: Mapping[str, Any]
-    fractions: Sequence[Any]
+    levels: StepLevels
+    fractions: tuple[float, ...]
 
-    def __post_init__(self) -> None:
-        fractions = increasing("Failure fractions", self.fractions, below=1.0)
-        assign(self, levels=level_table(self.levels), fractions=fractions)
+    def __init__(self, levels: Mapping[str, Several], fractions: Several) -> None:
+        fractions = increasing("Failure fractions", fractions, below=1.0)
+        assign(self, levels=level_table(levels), fractions=fractions)
         _check_steps(self.levels, "fraction(s)", fractions)
 
 
@@ -70,20 +72,24 @@ class Ramp:
         until: The time after which stress is held, or None to rise throughout.
     """
 
-    levels: Mapping[str, Any]
-    _: dataclasses.KW_ONLY
-    rates: Mapping[str, Any]
-    until: Any = None
+    levels: Mapping[str, float]
+    rates: Mapping[str, float]
+    until: float | None
 
-    def __post_init__(self) -> None:
-        for what, table in (("levels", self.levels), ("rates", self.rates)):
+    def __init__(
+        self,
+        levels: Mapping[str, Scalar],
+        *,
+        rates: Mapping[str, Scalar],
+        until: Scalar | None = None,
+    ) -> None:
+        for what, table in (("levels", levels), ("rates", rates)):
             if any(len(values) != 1 for values in level_table(table).values()):
                 raise InputError(f"A Ramp's {what} give one number for each stress.")
             assign(self, **{what: {k: values[0] for k, values in level_table(table).items()}})
         if extra := set(self.rates) - set(self.levels):
             raise InputError(f"The Ramp has a rate but no starting level for {sorted(extra)}.")
-        if self.until is not None:
-            assign(self, until=increasing("The end of a ramp", [self.until])[0])
+        assign(self, until=None if until is None else increasing("The end of a ramp", [until])[0])
 
 
 @pytree()
@@ -96,13 +102,11 @@ class Cycle:
         durations: How long each step lasts.
     """
 
-    levels: Mapping[str, Any]
-    durations: Sequence[float]
+    levels: StepLevels
+    durations: tuple[float, ...]
 
-    def __post_init__(self) -> None:
-        assign(
-            self, levels=level_table(self.levels), durations=numbers("A duration", self.durations)
-        )
+    def __init__(self, levels: Mapping[str, Several], durations: Numbers) -> None:
+        assign(self, levels=level_table(levels), durations=numbers("A duration", durations))
         count = len(next(iter(self.levels.values())))
         if len(self.durations) != count or not all(
             isinstance(x, float) and x > 0 for x in self.durations
@@ -113,10 +117,12 @@ class Cycle:
             )
 
 
-Profile = Steps | FailureSteps | Ramp | Cycle
+Profile: TypeAlias = Steps | FailureSteps | Ramp | Cycle
+# A profile, or constant levels.
+Stress: TypeAlias = Profile | Mapping[str, Scalar]
 
 
-def as_profile(stress: Any) -> Profile:
+def as_profile(stress: object) -> Profile:
     """A profile, where a mapping of one number per stress means constant stress."""
     if isinstance(stress, Profile):
         return stress
@@ -128,7 +134,7 @@ def as_profile(stress: Any) -> Profile:
     )
 
 
-def constant(levels: Mapping[str, Array]) -> Steps:
+def constant(levels: Mapping[str, float]) -> Steps:
     """Constant stress at levels that are already checked."""
     steps = object.__new__(Steps)
     assign(steps, levels={name: (level,) for name, level in levels.items()}, changes=())
@@ -146,18 +152,17 @@ class Groups:
         shares: The share of the units in each group. They sum to 1, and are equal by default.
     """
 
-    levels: Any
-    shares: Any = None
+    levels: StepLevels | tuple[Profile, ...]
+    shares: tuple[float, ...]
 
-    def __post_init__(self) -> None:
-        if isinstance(self.levels, list | tuple) and self.levels:
-            assign(self, levels=tuple(map(as_profile, self.levels)))
-        else:
-            assign(self, levels=level_table(self.levels))
+    def __init__(
+        self, levels: Mapping[str, Several] | Sequence[Stress], shares: Several | None = None
+    ) -> None:
+        listed = isinstance(levels, list | tuple) and levels
+        assign(self, levels=tuple(map(as_profile, levels)) if listed else level_table(levels))
         count = len(self.profiles)
-        shares = 1 / count if self.shares is None else self.shares
-        if self.shares is None or isinstance(shares, Free):
-            shares = [number("A share", shares)] * count
+        if shares is None or isinstance(shares, Free):
+            shares = [shares or 1 / count] * count
         assign(self, shares=numbers("A share", shares))
         if len(self.shares) != count:
             raise InputError(f"{count} groups need {count} shares; got {len(self.shares)}.")
@@ -184,16 +189,21 @@ class Schedule(NamedTuple):
     starts: Array
     levels: dict[str, Array]
     rates: dict[str, Array] | None
-    period: Array = None
+    period: Array | None = None
 
-    def take(self, index: Any) -> "Schedule":
+    @property
+    def cycle(self) -> Array:
+        """The length of each profile's cycle, where there are cycles."""
+        return cast("Array", self.period)[0]
+
+    def take(self, index: Tree) -> "Schedule":
         """The same schedule indexed after the segment axis."""
         index = index if isinstance(index, tuple) else (index,)
         taken: Schedule = jax.tree.map(lambda array: array[:, *index], self)
         return taken
 
 
-def _segments(profile: Profile, name: str) -> tuple[list[Array], list[Array]]:
+def _segments(profile: Profile, name: str) -> tuple[list[float], list[float]]:
     """The level and the rate of one stress in each segment."""
     if not isinstance(profile, Ramp):
         return list(profile.levels[name]), [0.0]
@@ -203,7 +213,7 @@ def _segments(profile: Profile, name: str) -> tuple[list[Array], list[Array]]:
     return [level, level + rate * profile.until], [rate, 0.0]
 
 
-def change_times(profile: Profile) -> Sequence[Array]:
+def change_times(profile: Profile) -> Sequence[float]:
     """When each later segment starts: never, as yet, for changes that wait for failures."""
     if isinstance(profile, Ramp):
         return [] if profile.until is None else [profile.until]
@@ -217,7 +227,7 @@ def schedule_of(profiles: Sequence[Profile], stresses: Sequence[str]) -> Schedul
     xp = backend(profiles)
     depth = 1 + max(len(change_times(profile)) for profile in profiles)
 
-    def stack(columns: list[list[Array]], filler: float | None = None) -> Array:
+    def stack(columns: list[list[float]], filler: float | None = None) -> Array:
         ends = [[c[-1] if filler is None else filler] * (depth - len(c)) for c in columns]
         return xp.asarray([c + end for c, end in zip(columns, ends, strict=True)], dtype=float).T
 

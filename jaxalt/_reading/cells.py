@@ -11,7 +11,7 @@ import numpy as np
 from jaxalt._data.account import options
 from jaxalt._data.units import HOURS, LIFE_UNITS, unit_in, unit_named
 from jaxalt._errors import InputError, choice
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._reading import clocks, statuses
 from jaxalt._reading.headings import at_inspections, has_multiplier
 from jaxalt._reading.kinds import MISSING, Cell, is_number, tidy, word

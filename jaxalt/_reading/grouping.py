@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxalt._data.account import options
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._reading.cells import Cells
 from jaxalt._reading.headings import meanings
 from jaxalt._reading.kinds import word
@@ -34,7 +34,7 @@ def other_labels(cells: Cells, roles: Roles) -> dict[int, Array]:
 
 def like_units(cells: Cells, roles: Roles, labels: dict[int, Array], time: Array) -> Array:
     """Groups of rows that agree in their stresses and lots."""
-    group = np.zeros(len(time), int)
+    group: Array = np.zeros(len(time), int)
     for k, own in labels.items():
         kinds = meanings(cells.sheet.headings[k])
         known = "stress" in kinds or ("label" in kinds and own.max() + 1 < len(time))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalt._data.account import options
-from jaxalt._data.data import Origin
+from jaxalt._data.observations import Origin
 from jaxalt._errors import InputError, warn
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._reading.cells import UNMARKED, Cells
 from jaxalt._reading.grouping import time_before
 from jaxalt._reading.headings import at_inspections
@@ -36,11 +36,6 @@ def states_of(cells: Cells, roles: Roles, codes: Collection[str] | None) -> Arra
         differ = (readings[0] == State.RUNNING) != (readings[1] == State.RUNNING)
         cells.refuse(roles["censored"], differ, "contradicts the row's status.")
     return readings[0] if readings else None
-
-
-def check_times(cells: Cells, time: Array) -> None:
-    valid = (time >= 0) & (time < np.inf)
-    Origin(cells.sheet.lines).refuse(~valid, "time must not be negative, missing or infinite", time)
 
 
 def _inspected(cells: Cells, roles: Roles, time: Array, states: Array) -> None:
@@ -90,7 +85,7 @@ def times_and_states(
         )
         cells.refuse(roles["lower"], starts > time, "is after the row's time.")
         states = np.where(states == State.FAILED, State.INTERVAL, states)
-    check_times(cells, time)
+    Origin(cells.sheet.lines).check_times(time)
     unbounded = (states == State.INTERVAL) & np.isnan(starts)
     cells.refuse(column, unbounded, "ends an interval, but no `lower` column gives its start.")
     return time, states, starts
@@ -207,7 +202,7 @@ def from_lists(cells: Cells, roles: Roles, readouts: str | None) -> Rows:
             f"Do {failed!r} and {running!r} list times, or count units? For times, pass "
             f"{options(failures=failed, survivors=running)}. For counts, name the `time` column."
         )
-    Origin(cells.sheet.lines).refuse(np.isnan(lists).all(axis=0), "The row has no time")
+    Origin(cells.sheet.lines).refuse(np.isnan(lists[0]) & np.isnan(lists[1]), "The row has no time")
     time = np.r_[lists[0][rows[0]], lists[1][rows[1]]]
     origin = np.concatenate(rows)
     states = np.where(np.arange(len(time)) < len(rows[0]), State.FAILED, State.RUNNING)

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxalt._data.account import options
 from jaxalt._errors import InputError
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._reading import grouping
 from jaxalt._reading.cells import Cells
 from jaxalt._reading.headings import meanings

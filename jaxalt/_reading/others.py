@@ -9,7 +9,7 @@ import numpy as np
 from jaxalt._data.account import options
 from jaxalt._data.units import LIFE_UNITS, unit_named, words_of
 from jaxalt._errors import InputError
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._reading.cells import Cells
 from jaxalt._reading.headings import meanings
 from jaxalt._reading.kinds import MISSING, Cell, tidy

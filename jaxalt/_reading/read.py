@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from jaxalt._data.account import Account
-from jaxalt._data.data import Data, Origin
+from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations, Origin, Stresses
 from jaxalt._data.units import unit_named
+from jaxalt._declared import declare
 from jaxalt._errors import InputError, choice, expect, whole
+from jaxalt._plans.profiles import Stress
 from jaxalt._reading import layouts, logs, unlisted
 from jaxalt._reading.cells import Cells
 from jaxalt._reading.completeness import ask_about_steps, require_layout
@@ -18,7 +20,7 @@ from jaxalt._reading.layouts import Rows
 from jaxalt._reading.others import questions, read_others, stray_times, telling_cells, unit_columns
 from jaxalt._reading.readouts import MEANINGS, from_columns, from_rows
 from jaxalt._reading.roles import ROLES, Roles
-from jaxalt._reading.sheets import Options, open_sheet
+from jaxalt._reading.sheets import Options, Readable, open_sheet
 from jaxalt._reading.steps import each_profile, profile_table
 from jaxalt._reading.workbooks import Merged
 
@@ -40,7 +42,7 @@ _PARTS = {
 }
 
 
-def _listed(given: object) -> list[Any]:
+def _listed(given: object) -> list[object]:
     return (
         [] if given is None else list(given) if isinstance(given, list | tuple | range) else [given]
     )
@@ -120,8 +122,8 @@ def _questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
 
 
 def read(
-    source: Any,
-    stress: Any = None,
+    source: Readable,
+    stress: Stresses | None = None,
     *,
     time: str | None = None,
     status: str | bool | None = None,
@@ -131,8 +133,8 @@ def read(
     count: str | bool | None = None,
     entry: str | bool | None = None,
     profile: str | None = None,
-    profiles: Any = None,
-    failed: Any = None,
+    profiles: Readable | Mapping[str, Stress] | None = None,
+    failed: str | float | Sequence[str | float] | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -228,4 +230,4 @@ def read(
     text = {name: column[rows.origin] for name, column in others.text.items()}
     origin = Origin(np.array(table.lines)[rows.origin], text, others.faults | faults, None, account)
     columns = {name: column[rows.origin] for name, column in others.numeric.items()}
-    return object.__new__(Data)._fill(origin, *rows[1:], entries, stress, columns)
+    return declare(Data, Observations(origin, *rows[1:], entries, stress, columns))

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxalt._data.account import options
+from jaxalt._data.observations import Origin
 from jaxalt._data.units import LIFE_UNITS, unit_named, words_of
 from jaxalt._errors import InputError, warn
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._reading import grouping
 from jaxalt._reading.cells import UNMARKED, Cells
 from jaxalt._reading.headings import at_inspections
 from jaxalt._reading.kinds import MISSING, word
-from jaxalt._reading.layouts import Rows, check_times
+from jaxalt._reading.layouts import Rows
 from jaxalt._reading.others import name_of
 from jaxalt._reading.roles import Roles
 from jaxalt._reading.statuses import State, is_status_word, translate
@@ -30,7 +31,7 @@ _REVISITED = ("new", "cumulative")
 class Tally(NamedTuple):
     """Readouts in order of time within each group of units. `removed` left at that readout."""
 
-    index: Array
+    row: Array
     group: Array
     time: Array
     failed: Array
@@ -78,7 +79,7 @@ class Tally(NamedTuple):
             *map(
                 np.concatenate,
                 (
-                    [self.index] * 2,
+                    [self.row] * 2,
                     [start, self.time],
                     [self.time, self.time + np.inf],
                     [failed, left],
@@ -171,7 +172,7 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
     column = roles["upper" if "upper" in roles else "time"]
     time, marks, _ = cells.times(column)
     cells.refuse(column, marks != UNMARKED, "is not a number.")
-    check_times(cells, time)
+    Origin(cells.sheet.lines).check_times(time)
     if roles.means("failures", "share"):
         raise InputError("`failures` must count units, and not give a share of them.")
     failed = _counts(cells, roles["failures"], 0.0)

@@ -1,19 +1,31 @@
 """Opening a text file, workbook or data frame, within the limits on its size."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple, Protocol, TypeAlias, cast
 
 from jaxalt._data.account import options as typed
+from jaxalt._display.writing import FilePath
 from jaxalt._errors import InputError, choice, warn
+from jaxalt._numerics.arrays import Tree
 from jaxalt._reading import texts
 from jaxalt._reading.kinds import Cell, is_blank, tidy
-from jaxalt._reading.tables import TOP, Sheet, checked, find_header, table_at
+from jaxalt._reading.tables import TOP, Sheet, find_header, table_at, without_totals
 from jaxalt._reading.workbooks import Workbook
 
 MOST_ROWS = 10_000_000
 MOST_BYTES = 500_000_000
+
+
+class Frame(Protocol):
+    """A pandas or polars table."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+Readable: TypeAlias = FilePath | IO[str] | IO[bytes] | Frame | Mapping[str, object]
 
 
 class Options(NamedTuple):
@@ -105,7 +117,7 @@ def _from_workbook(raw: bytes, options: Options) -> Sheet:
     return sheet._replace(name=name)
 
 
-def _from_frame(frame: Any) -> Sheet:
+def _from_frame(frame: Tree) -> Sheet:
     frame = frame.collect() if hasattr(frame, "collect") else frame
     if len(frame) > MOST_ROWS:
         raise _too_big("The data frame")
@@ -129,7 +141,7 @@ def _hashable(cell: Cell) -> Cell:
     return cell if type(cell).__hash__ is not None else str(cell)
 
 
-def _contents(stream: IO[Any], encoding: str | None) -> bytes:
+def _contents(stream: IO[str] | IO[bytes], encoding: str | None) -> bytes:
     """All of a stream, in pieces, since a pipe has no size to check beforehand."""
     raw = bytearray()
     while piece := stream.read(2**20):
@@ -139,9 +151,9 @@ def _contents(stream: IO[Any], encoding: str | None) -> bytes:
     return bytes(raw)
 
 
-def _bytes_of(source: Any, encoding: str | None) -> bytes:
+def _bytes_of(source: object, encoding: str | None) -> bytes:
     if hasattr(source, "read"):
-        return _contents(source, encoding)
+        return _contents(cast("IO[bytes]", source), encoding)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected a path or a data frame; got {type(source).__name__}.")
     try:
@@ -153,15 +165,17 @@ def _bytes_of(source: Any, encoding: str | None) -> bytes:
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
 
 
-def open_sheet(source: Any, options: Options, *, strict: bool = True) -> Sheet:
+def open_sheet(source: object, options: Options, *, strict: bool = True) -> Sheet:
     """The table in a file or data frame. Unless `strict`, options for other kinds are let be."""
     textual = options if strict else options._replace(sheet=None)
     other = options if strict else options._replace(encoding=None, delimiter=None)
     if isinstance(source, dict) or hasattr(source, "collect") or hasattr(source, "columns"):
         other.refuse("a data frame", "encoding", "delimiter", "sheet")
-        return checked(_from_frame(source), options.skip)
+        return without_totals(_from_frame(source), options.skip)
     raw = _bytes_of(source, options.encoding)
     if raw.startswith((b"\x1f\x8b", b"%PDF")):
         raise InputError("This is a compressed or a PDF file. Save it as .xlsx or CSV.")
     packed = raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0"))
-    return checked(_from_workbook(raw, other) if packed else _from_text(raw, textual), options.skip)
+    return without_totals(
+        _from_workbook(raw, other) if packed else _from_text(raw, textual), options.skip
+    )

@@ -181,7 +181,7 @@ def _summary_row(sheet: Sheet) -> int | None:
     return None
 
 
-def checked(sheet: Sheet, skip: Collection[int]) -> Sheet:
+def without_totals(sheet: Sheet, skip: Collection[int]) -> Sheet:
     """The sheet without the rows to `skip`, once no other row looks like a total."""
     if absent := sorted(set(skip) - set(sheet.lines) if skip else ()):
         raise InputError(f"skip names row {absent[0]}, which is no row of the table.")

@@ -7,7 +7,7 @@ import numpy as np
 from jaxalt._data.account import options
 from jaxalt._data.units import LIFE_UNITS
 from jaxalt._errors import warn
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._reading import grouping
 from jaxalt._reading.cells import Cells
 from jaxalt._reading.layouts import Rows

@@ -7,19 +7,23 @@ A description never holds code: it only names a user's family or function.
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
 
-from jaxalt._accelerations.effect import AccelerationFactor, LifeStress
+from jaxalt._accelerations.effect import Acceleration
+from jaxalt._accelerations.factor import AccelerationFactor
+from jaxalt._accelerations.life_stress import LifeStress
+from jaxalt._declared import inner
+from jaxalt._display.tables import Json
 from jaxalt._errors import InputError, choice, expect, unknown
-from jaxalt._families.built_in import BuiltIn
 from jaxalt._families.family import Family
 from jaxalt._model.custom import CustomModel
-from jaxalt._model.model import Model
-from jaxalt._model.objective import Objective
+from jaxalt._model.model import AnyModel, Model
 from jaxalt._plans.numbers import Free
 from jaxalt._plans.plan import Plan
 from jaxalt._plans.profiles import Cycle, FailureSteps, Groups, Ramp, Steps
-from jaxalt._plans.stops.stopping import AtFailures, AtTime, Earlier, Later, Progressive
+from jaxalt._plans.stops.at_failures import AtFailures
+from jaxalt._plans.stops.at_time import AtTime
+from jaxalt._plans.stops.hybrid import Earlier, Later
+from jaxalt._plans.stops.progressive import Progressive
 from jaxalt._targets.targets import (
     FailureProbability,
     FailureRate,
@@ -31,7 +35,7 @@ from jaxalt._targets.targets import (
     Scale,
 )
 
-Kinds = Mapping[str, Callable[..., Any]]
+Kinds = Mapping[str, Callable[..., Json]]
 
 _CLASSES: tuple[type, ...] = (
     *(LifeStress, AccelerationFactor, Plan, Steps, FailureSteps, Ramp, Groups, Free),
@@ -44,19 +48,18 @@ _WORDS = {"free": Free(), "none": None}
 _VERBATIM = ("laws", "interactions")
 
 
-def describe(value: Any) -> Any:
+def describe(value: Json) -> Json:
     """`value` as dicts, lists, strings and numbers."""
     if isinstance(value, Model):
-        family: Any = value.family.name
-        if not isinstance(value.family, BuiltIn):
+        family: Json = value.family.name
+        if not inner(value.family).vetted:
             family = {"user": family, "parameters": list(value.family.parameters)}
         options = {"fixed": value.fixed, "history": value.history}
         return {"family": family, "acceleration": describe(value.acceleration), **options}
     if isinstance(value, CustomModel):
         return {"user": value.name, "parameters": list(value.parameters)}
-    if isinstance(value, LifeStress):
-        laws = {name: law.name for name, law in value._laws.items()}
-        return {"kind": "LifeStress", "laws": laws, "interactions": describe(value._interactions)}
+    if isinstance(value, Acceleration):
+        return {"kind": type(value).__name__, **describe(inner(value).arguments())}
     if isinstance(value, _CLASSES):
         fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
         arguments = {field.name: describe(getattr(value, field.name)) for field in fields}
@@ -73,7 +76,7 @@ def describe(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else {"user": type(value).__name__}
 
 
-def call(what: str, function: Callable[..., Any], arguments: Any) -> Any:
+def call(what: str, function: Callable[..., Json], arguments: Json) -> Json:
     """`function(**arguments)`, with an error that names any unknown or missing key."""
     expect(what, arguments, Mapping, "a table of keys and values")
     parameters = inspect.signature(function).parameters
@@ -86,7 +89,7 @@ def call(what: str, function: Callable[..., Any], arguments: Any) -> Any:
     return function(**arguments)
 
 
-def build(value: Any, kinds: Kinds = KINDS) -> Any:
+def build(value: Json, kinds: Kinds = KINDS) -> Json:
     """The inverse of `describe`. The words "free" and "none" stand for Free() and None."""
     if isinstance(value, list):
         return [build(entry, kinds) for entry in value]
@@ -99,16 +102,16 @@ def build(value: Any, kinds: Kinds = KINDS) -> Any:
     return call(kind, kinds[kind], built)
 
 
-def build_model(description: Any, family: Family | str | None = None) -> Model:
+def build_model(description: Json, family: Family | str | None = None) -> Model:
     """The model described, with `family` in place of its own if one is given."""
     expect("model", description, Mapping, "a table with a `family`")
     arguments = {**description, "acceleration": build(description.get("acceleration"))}
     return call("the model", Model, {**arguments, **({"family": family} if family else {})})
 
 
-def restore_model(description: Any, given: Family | Objective | None) -> Objective:
+def restore_model(description: Json, given: Family | AnyModel | None) -> AnyModel:
     """A saved model. One that held a user's code needs that code to be `given` again."""
-    if isinstance(given, Objective):
+    if isinstance(given, AnyModel):
         if describe(given) != description:
             raise InputError(f"The file holds the model {description}, not {given!r}.")
         return given

@@ -6,19 +6,20 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from jaxalt import __version__
-from jaxalt._display.tables import json_text
+from jaxalt._display.tables import Json, json_text
 from jaxalt._display.writing import FilePath, replacing
 from jaxalt._errors import InputError
+from jaxalt._numerics.arrays import Array, HostArray
 
 VERSIONS = {"spec": 1, "fit": 1, "study": 1, "checkpoint": 2}
 
 
-def check_version(kind: str, version: Any, where: FilePath) -> None:
+def check_version(kind: str, version: object, where: FilePath) -> None:
     """Refuse a version of a format that this release does not know."""
     if type(version) is not int or not 1 <= version <= VERSIONS[kind]:
         raise InputError(
@@ -30,8 +31,8 @@ def check_version(kind: str, version: Any, where: FilePath) -> None:
 def write(
     path: FilePath,
     kind: str,
-    content: Mapping[str, Any],
-    arrays: Mapping[str, Any] | None = None,
+    content: Mapping[str, object],
+    arrays: Mapping[str, Array] | None = None,
     *,
     only_new: bool = False,
 ) -> None:
@@ -42,11 +43,11 @@ def write(
         if arrays is None:
             stream.write(header)
         else:
-            np.savez(stream, header=np.frombuffer(header, np.uint8), **arrays)
+            np.savez(stream, header=np.frombuffer(header, np.uint8), **cast("Json", arrays))
 
 
 @contextlib.contextmanager
-def reading(path: FilePath, *kinds: str) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
+def reading(path: FilePath, *kinds: str) -> Iterator[tuple[str, Json, dict[str, HostArray]]]:
     """A stored file's kind, content and arrays. Damage met while using them is an InputError."""
     what = f"a saved jaxalt {' or '.join(kinds)}"
     try:

@@ -2,21 +2,23 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from jaxalt._data.account import Account
 from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations, Origin
+from jaxalt._declared import declare
+from jaxalt._display.tables import Json
 from jaxalt._errors import InputError
-from jaxalt._model.objective import Objective
+from jaxalt._numerics.arrays import Tree
 from jaxalt._storage.description import build, describe
 
 _TIMES = ("lower", "upper", "count", "entry")
 _SEQUENCES = {"list": list, "tuple": tuple}
 
 
-def _describe_tree(node: Any) -> dict[str, Any]:
+def _describe_tree(node: Json) -> dict[str, Json]:
     if type(node) is dict and all(isinstance(key, str) for key in node):
         return {"dict": {key: _describe_tree(entry) for key, entry in node.items()}}
     if type(node) in _SEQUENCES.values():
@@ -28,7 +30,7 @@ def _describe_tree(node: Any) -> dict[str, Any]:
     return {"array": node, "dtype": node.dtype.name, "shape": node.shape}
 
 
-def _build_tree(node: Mapping[str, Any]) -> Any:
+def _build_tree(node: Mapping[str, Json]) -> Json:
     if "array" in node:
         return np.array(node["array"], dtype=node["dtype"]).reshape(node["shape"])
     [(kind, content)] = node.items()
@@ -37,22 +39,22 @@ def _build_tree(node: Mapping[str, Any]) -> Any:
     return _SEQUENCES[kind](map(_build_tree, content))
 
 
-def describe_sample(model: Objective, data: Any) -> dict[str, Any]:
+def describe_sample(data: Tree) -> dict[str, Json]:
     """Everything in a `Data`, or in the arrays of a `CustomModel`."""
-    if not isinstance(data, Data):
-        return {"custom": _describe_tree(model._sample(data))}
+    if not isinstance(data, Observations):
+        return {"custom": _describe_tree(data)}
     return {
         **{name: getattr(data, name) for name in _TIMES},
-        "columns": data._numeric,
-        "text": {name: list(map(str, cells)) for name, cells in data._origin.text.items()},
-        "profiles": describe(data._profiles),
-        "membership": data._membership,
-        "plan": describe(data._origin.plan),
-        **({"account": dataclasses.asdict(account)} if (account := data._origin.account) else {}),
+        "columns": data.numeric,
+        "text": {name: list(map(str, cells)) for name, cells in data.origin.text.items()},
+        "profiles": describe(data.profiles),
+        "membership": data.membership,
+        "plan": describe(data.origin.plan),
+        **({"account": dataclasses.asdict(account)} if (account := data.origin.account) else {}),
     }
 
 
-def build_sample(description: Mapping[str, Any]) -> Any:
+def build_sample(description: Mapping[str, Json]) -> Json:
     """The inverse of `describe_sample`."""
     if "custom" in description:
         return _build_tree(description["custom"])
@@ -63,6 +65,6 @@ def build_sample(description: Mapping[str, Any]) -> Any:
     lower, upper, count, entry = (
         description[k] and np.array(description[k], float) for k in _TIMES
     )
-    data = Data.intervals(lower, upper, count, entry, stress, columns=columns)
     account = Account(**description["account"]) if "account" in description else None
-    return data._with(plan=build(description["plan"]), account=account)
+    origin = Origin(plan=build(description["plan"]), account=account)
+    return declare(Data, Observations(origin, lower, upper, count, entry, stress, columns))

@@ -1,82 +1,35 @@
-"""Checks on a study's first replicates: of the start at the truth, and of standard errors."""
-
-from collections.abc import Callable, Generator, Iterable
-from typing import Any
+"""Checks on a study's first replicates: the estimator's own, and of standard errors."""
 
 import numpy as np
 
-from jaxalt._engine.smoothness import curvature_doubt, gradient_doubt
-from jaxalt._engine.sources import Simulated, Source
+from jaxalt._engine.smoothness import gradient_doubt
 from jaxalt._errors import Status, warn
-from jaxalt._estimators.maximum_likelihood import Job
-from jaxalt._families.built_in import CONCAVE
-from jaxalt._model.model import Model
-from jaxalt._numerics.compiling import kernel, take
-from jaxalt._scheduling import Block
+from jaxalt._scheduling import Runner
 from jaxalt._studies.cell import Cell
 from jaxalt._studies.setup import Task
 
-Runner = Callable[[Iterable[tuple[Any, Block[Any]]]], Generator[tuple[Any, Any], None, None]]
 
-_MOST_AUDITED, _PART = 100, 50
-# From this share on, the note is a warning too.
-_MATERIAL = 0.05
-
-
-def _size(job: Job, replicates: int) -> int:
-    """How many replicates to search again. Large samples seldom have a second maximum."""
-    model, source = job.model, job.source
-    if job.multistart:
-        return 0
-    if isinstance(model, Model) and isinstance(source, Simulated):
-        schedule, family = source.layout.schedule, model.family
-        constant = len(schedule.starts) == 1 and schedule.rates is None
-        if constant and family._vetted and family.name in CONCAVE:
-            return 0
-    return min(replicates, _MOST_AUDITED, max(30_000 // source.rows, 8))
-
-
-def note_other_maxima(cells: list[Cell], tasks: list[Task], runner: Runner) -> None:
-    """Search each cell's first replicates as `fit` would, and note those that then differ."""
-    sizes = [_size(task.job, len(cells[0].arrays["status"])) for task in tasks]
-    blocks = [
-        ((index, first), (task.job.beaten, first, min(first + _PART, size)))
-        for index, (task, size) in enumerate(zip(tasks, sizes, strict=True))
-        for first in range(0, size, _PART)
-    ]
-    beaten: list[list[int]] = [[] for _ in cells]
-    for (index, first), flags in runner(blocks):
-        beaten[index] += (first + flags.nonzero()[0]).tolist()
-    material = []
-    for cell, size, own in zip(cells, sizes, beaten, strict=True):
-        if own:
-            cell.notes.append(
-                f"This table depends on starting each fit at the true values. In {len(own)} of the "
-                f"first {size} replicates, such as number {min(own)}, other starts reach a higher "
-                "likelihood. For what ja.fit would give, use multistart=True."
-            )
-            material += [(len(own) / size, cell.notes[-1])]
-    if material and max(material)[0] >= _MATERIAL:
-        warn(max(material)[1])
-
-
-@kernel(static=0)
-def _draw(source: Source, ticket: object) -> object:
-    return source.draw(ticket)
+def note_audits(cells: list[Cell], tasks: list[Task], runner: Runner) -> None:
+    """Let each cell's estimator check its own work, and note what it finds."""
+    audits = [task.job.audits(len(cells[0].arrays["status"])) for task in tasks]
+    found = dict(runner(((i, k), x) for i, own in enumerate(audits) for k, x in enumerate(own)))
+    weightiest = 0.0, ""
+    for i, (cell, task) in enumerate(zip(cells, tasks, strict=True)):
+        if verdict := task.job.verdict([found[i, k] for k in range(len(audits[i]))]):
+            cell.notes.append(verdict[1])
+            weightiest = max(weightiest, verdict)
+    if weightiest[0] >= 1:
+        warn(weightiest[1])
 
 
 def _roughness(cell: Cell, task: Task, replicate: int) -> list[str | None]:
-    model, source = task.job.model, task.job.source
     theta, cov = (cell.arrays[name][replicate] for name in ("theta", "cov"))
     names = list(cell.links)[len(theta) :]
     found = [
-        gradient_doubt(model, query, theta, cov, name)
+        gradient_doubt(task.job.model, query, theta, cov, name)
         for name, query in zip(names, task.queries, strict=True)
     ]
-    if isinstance(model, Model) and not model._may_kink(None):
-        return [*found, None]
-    sample = _draw(source, take(source.tickets(np.array([replicate])), 0))
-    return [*found, curvature_doubt(model, sample, theta, cov)]
+    return [*found, task.job.doubt(replicate, theta, cov)]
 
 
 def note_roughness(cells: list[Cell], tasks: list[Task]) -> None:

@@ -1,15 +1,15 @@
 """One setting of a study, and what each of its replicates gave."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
+from jaxalt._display.tables import Json
 from jaxalt._engine.delta import Linked, parameter
+from jaxalt._numerics.arrays import Floats, HostArray
 from jaxalt._numerics.links import Link
-from jaxalt._numerics.precision import Array
 
-Arrays = dict[str, Array]
+Arrays = dict[str, HostArray]
 
 
 def blank_arrays(replicates: int, parameters: int, targets: int) -> Arrays:
@@ -28,8 +28,8 @@ class Cell:
     the parameters and then the targets. `linked_truth` has the digits that a reliability loses.
     """
 
-    labels: dict[str, Any]
-    setting: dict[str, Any]
+    labels: dict[str, Json]
+    setting: dict[str, Json]
     links: dict[str, Link]
     truth: dict[str, float]
     arrays: Arrays
@@ -47,7 +47,7 @@ class Cell:
         index -= len(self.parameters)
         return Linked(arrays["z"][:, index], arrays["se"][:, index])
 
-    def natural(self, name: str) -> tuple[Array, Array]:
+    def natural(self, name: str) -> tuple[Floats, Floats]:
         """Each replicate's estimate and standard error."""
         if name not in self.parameters:
             return self.linked(name).natural(self.links[name])

@@ -7,14 +7,13 @@ import time
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from jaxalt._display.tables import json_text
+from jaxalt._display.tables import Json, json_text
 from jaxalt._display.writing import FilePath, require_room
 from jaxalt._errors import InputError, warn
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._storage import formats
 from jaxalt._studies.cell import Arrays, Cell
 from jaxalt._studies.identity import TRACER
@@ -73,7 +72,7 @@ class Checkpoint:
             self._compare(stored, content)
             self._study = stored.get("study")
 
-    def _compare(self, stored: dict[str, Any], content: dict[str, Any]) -> None:
+    def _compare(self, stored: dict[str, Json], content: dict[str, Json]) -> None:
         difference = None
         if len(stored["settings"]) != len(content["settings"]):
             difference = "number of cells"

@@ -3,8 +3,7 @@
 import jax
 
 from jaxalt._engine.sources import Simulated, UserSimulated
-from jaxalt._families.built_in import BuiltIn
-from jaxalt._model.model import Model
+from jaxalt._model.life_model import LifeModel
 from jaxalt._numerics.formula import Recording
 from jaxalt._numerics.programs import fingerprint
 from jaxalt._studies.setup import Task
@@ -13,11 +12,11 @@ from jaxalt._studies.setup import Task
 TRACER = f"programs 1, jax {jax.__version__}"
 
 
-def _of_model(model: Model) -> list[object]:
-    family, laws = model.family, model._acceleration._laws.values()
-    own = family._distribution
+def _of_model(model: LifeModel) -> list[object]:
+    family, laws = model.family, model.effect.laws.values()
+    own = family.distribution
     formulas = [own.defining, own.complement, own.density, own.inverse, *(own.support or ())]
-    parts = [] if isinstance(family, BuiltIn) else [own.form, *family._links.values(), *formulas]
+    parts = [] if family.vetted else [own.form, *family.links.values(), *formulas]
     return [*parts, *(law.formula for law in laws)]
 
 
@@ -26,7 +25,7 @@ def identity(task: Task) -> str:
     source, fitted = task.job.source, task.job.model
     parts: list[object] = [q.kind for q in task.queries if isinstance(q.kind, Recording)]
     if isinstance(source, UserSimulated):
-        parts += [*source.recordings(fitted), *fitted._links.values()]
-    elif isinstance(source, Simulated) and isinstance(fitted, Model):
+        parts += [*source.recordings(fitted), *fitted.links.values()]
+    elif isinstance(source, Simulated) and isinstance(fitted, LifeModel):
         parts += [*_of_model(source.model), *_of_model(fitted)]
     return fingerprint([part.digest if isinstance(part, Recording) else part for part in parts])

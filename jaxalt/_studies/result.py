@@ -3,17 +3,17 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxalt._display.report import Report, Section
-from jaxalt._display.tables import Table, show_levels
+from jaxalt._display.report import Facts, Report, Section
+from jaxalt._display.tables import Json, Table, show_levels
 from jaxalt._display.writing import FilePath
-from jaxalt._engine.delta import WALD_METHODS
 from jaxalt._errors import InputError, Status, choice, probability
+from jaxalt._fitting.intervals.wald import WALD
+from jaxalt._numerics.arrays import Floats
 from jaxalt._numerics.links import Link
-from jaxalt._numerics.precision import Array
 from jaxalt._storage import formats
 from jaxalt._studies.cell import Arrays, Cell, blank_arrays
 from jaxalt._studies.statistics import CAUSES, mean_covariance, percent, summarise
@@ -31,37 +31,37 @@ class Study(Report):
     """
 
     def __init__(self, title: str, cells: Sequence[Cell]) -> None:
-        self._title, self._cells = title, list(cells)
+        self._title, self._inner = title, list(cells)
 
     @property
     def _cell(self) -> Cell:
-        if len(self._cells) > 1:
-            example = ", ".join(f"{k}={v!r}" for k, v in self._cells[0].labels.items())
+        if len(self._inner) > 1:
+            example = ", ".join(f"{k}={v!r}" for k, v in self._inner[0].labels.items())
             raise InputError(
-                f"This study has {len(self._cells)} cells. Choose one with .select({example})."
+                f"This study has {len(self._inner)} cells. Choose one with .select({example})."
             )
-        return self._cells[0]
+        return self._inner[0]
 
     @property
     def cells(self) -> list["Study"]:
         """One study per cell of the grid, in the order of the table."""
-        return [Study(self._title, [cell]) for cell in self._cells]
+        return [Study(self._title, [cell]) for cell in self._inner]
 
-    def select(self, **labels: Any) -> "Study":
+    def select(self, **labels: str | int) -> "Study":
         """The cells with the given labels from the table: `n`, `params` or `plan`."""
-        cells = [cell for cell in self._cells if labels.items() <= cell.labels.items()]
+        cells = [cell for cell in self._inner if labels.items() <= cell.labels.items()]
         if not cells:
-            known = "; ".join(show_levels(cell.labels) for cell in self._cells[:10])
+            known = "; ".join(show_levels(cell.labels) for cell in self._inner[:10])
             raise InputError(f"No cell has {labels}. The cells include: {known}.")
         return Study(self._title, cells)
 
     @property
-    def estimates(self) -> dict[str, Array]:
+    def estimates(self) -> dict[str, Floats]:
         """Each parameter's and target's estimate per replicate, NaN where there is none."""
         return {name: self._cell.natural(name)[0] for name in self._cell.links}
 
     @property
-    def se(self) -> dict[str, Array]:
+    def se(self) -> dict[str, Floats]:
         """The standard errors of `estimates`."""
         return {name: self._cell.natural(name)[1] for name in self._cell.links}
 
@@ -71,27 +71,27 @@ class Study(Report):
         return dict(self._cell.truth)
 
     @property
-    def status(self) -> Array:
+    def status(self) -> NDArray[np.int8]:
         """The `Status` code of each replicate."""
         return self._cell.arrays["status"]
 
     @property
-    def ok(self) -> Array:
+    def ok(self) -> NDArray[np.bool_]:
         """Whether each replicate has an estimate."""
         return self.status == Status.CONVERGED
 
     @property
-    def loglik(self) -> Array:
+    def loglik(self) -> Floats:
         """The maximum log-likelihood of each replicate."""
         return self._cell.arrays["loglik"]
 
     @property
-    def cov(self) -> Array:
+    def cov(self) -> Floats:
         """The parameters' estimated covariance matrix in each replicate."""
         return self._cell.arrays["cov"]
 
     @property
-    def mean_cov(self) -> Array:
+    def mean_cov(self) -> Floats:
         """The mean of `cov` over the replicates that have an estimate."""
         return mean_covariance(self._cell)
 
@@ -99,8 +99,8 @@ class Study(Report):
     def notes(self) -> list[str]:
         """What a reader of the table should know, such as that it depends on where fits start."""
         return [
-            f"{show_levels(cell.labels)}: {note}" if len(self._cells) > 1 else note
-            for cell in self._cells
+            f"{show_levels(cell.labels)}: {note}" if len(self._inner) > 1 else note
+            for cell in self._inner
             for note in cell.notes
         ]
 
@@ -111,22 +111,22 @@ class Study(Report):
             | ({"notes": cell.notes} if cell.notes else {})
             | ({"linked_truth": cell.linked_truth} if cell.linked_truth else {})
             | {"links": {name: dataclasses.asdict(link) for name, link in cell.links.items()}}
-            for cell in self._cells
+            for cell in self._inner
         ]
         arrays = {
-            f"{i}_{k}": v for i, cell in enumerate(self._cells) for k, v in cell.arrays.items()
+            f"{i}_{k}": v for i, cell in enumerate(self._inner) for k, v in cell.arrays.items()
         }
         formats.write(path, "study", {"title": self._title, "cells": cells}, arrays)
 
     def _table(self, *, levels: Sequence[float] = _LEVELS, method: str = "wald") -> Table:
         levels = [probability("A level", level) for level in np.ravel(levels)]
-        choice("method for a study's limits", method, WALD_METHODS)
-        rows = [summarise(cell, k, levels, method) for cell in self._cells for k in cell.links]
+        wald = WALD[choice("method for a study's limits", method, WALD)]
+        rows = [summarise(cell, k, levels, wald) for cell in self._inner for k in cell.links]
         return Table(rows, digits=4)
 
     @property
     def _keys(self) -> list[str]:
-        return [*self._cells[0].labels, "quantity"]
+        return [*self._inner[0].labels, "quantity"]
 
     def _printed(self, table: Table) -> Table:
         coverage = [k for k in table.columns if k.startswith("coverage") and "mcse" not in k]
@@ -134,11 +134,11 @@ class Study(Report):
             [*self._keys, "true", "mean", "bias", "mse", "mean_se", *coverage, "used"]
         )
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> Facts:
         cells = [
             {**cell.labels, "setting": cell.setting, "parameters": cell.parameters}
             | {"mean_cov": mean_covariance(cell)}
-            for cell in self._cells
+            for cell in self._inner
         ]
         return {"cells": cells, "notes": self.notes}
 
@@ -155,7 +155,7 @@ class Study(Report):
                 "": name,
                 **{f"{k} ": x for k, x in zip(cell.parameters, row, strict=True)},
             }
-            for cell in self._cells
+            for cell in self._inner
             for name, row in zip(cell.parameters, mean_covariance(cell), strict=True)
         ]
         return [
@@ -178,7 +178,7 @@ class Study(Report):
         return [Table(distinct, "Replicates without an estimate, left out of the tables above")]
 
 
-def restore(content: Mapping[str, Any], arrays: Arrays) -> Study:
+def restore(content: Mapping[str, Json], arrays: Arrays) -> Study:
     """The study that `Study.save` stored."""
     cells = []
     for index, cell in enumerate(content["cells"]):

@@ -1,30 +1,39 @@
 """From the arguments of a study to the work of each cell."""
 
-import contextlib
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from jaxalt._engine.delta import delta, delta_once
+from jaxalt._engine.delta import delta, linked_at
 from jaxalt._engine.sources import capacity_for, simulated
 from jaxalt._errors import InputError, Status, expect, unknown, whole
-from jaxalt._estimators.maximum_likelihood import Job
-from jaxalt._model.custom import CustomModel
-from jaxalt._model.model import Model
-from jaxalt._model.objective import Objective
+from jaxalt._estimators.estimator import Job
+from jaxalt._estimators.maximum_likelihood import MaximumLikelihood
+from jaxalt._model.custom import RawModel
+from jaxalt._model.life_model import LifeModel
+from jaxalt._model.objective import Objective, Params
+from jaxalt._numerics.arrays import Array, Theta, Tree
+from jaxalt._numerics.devices import Device
 from jaxalt._numerics.formula import Formula
-from jaxalt._numerics.precision import Array, scalar, settings
+from jaxalt._numerics.precision import scalar, settings
 from jaxalt._plans.numbers import is_sequence
-from jaxalt._plans.plan import require_plan
+from jaxalt._plans.plan import Plan, require_plan
 from jaxalt._studies.cell import Arrays
 from jaxalt._targets.queries import Query, scalar_query
-from jaxalt._targets.targets import FailureProbability, LifeTarget, Reliability, Scale, Target
+from jaxalt._targets.targets import LifeTarget, Scale, Target
 
 # A smaller sample shares a larger one's compiled code while that wastes less than this factor.
 _MOST_PADDING = 6
+
+ParameterSets: TypeAlias = Params | Sequence[Params] | Mapping[str, Params]
+# For a CustomModel, a plan is whatever its simulator takes.
+Plans: TypeAlias = (
+    Plan | Sequence[Plan] | Mapping[str, Plan] | int | Sequence[Hashable] | Mapping[str, Hashable]
+)
+Labelled: TypeAlias = list[tuple[dict[str, str | int], Tree]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Task:
     job: Job
     queries: tuple[Query, ...]
 
-    def run(self, first: int, last: int, device: Any = None) -> Arrays:
+    def run(self, first: int, last: int, device: Device | None = None) -> Arrays:
         fits = self.job.fit(first, last, device)
         z, se = np.empty((2, last - first, len(self.queries)))
         with settings(device):
@@ -43,7 +52,7 @@ class Task:
         return {**fits._asdict(), "z": z, "se": se}
 
 
-def labelled(what: str, given: Any, single: bool) -> list[tuple[dict[str, Any], Any]]:
+def labelled(what: str, given: Tree, single: bool) -> Labelled:
     """One value, a list or a dict of them, each with its label for the table."""
     if single:
         return [({}, given)]
@@ -53,7 +62,7 @@ def labelled(what: str, given: Any, single: bool) -> list[tuple[dict[str, Any], 
     return [({what: key if isinstance(key, int) else str(key)}, value) for key, value in items]
 
 
-def parameter_sets(params: Any) -> list[tuple[dict[str, Any], Any]]:
+def parameter_sets(params: ParameterSets) -> Labelled:
     """The parameter sets in one dict or fit, or in a list or dict of them."""
     nested = isinstance(params, Mapping) and any(
         isinstance(getattr(entry, "params", entry), Mapping) for entry in params.values()
@@ -61,14 +70,14 @@ def parameter_sets(params: Any) -> list[tuple[dict[str, Any], Any]]:
     return labelled("params", params, not (nested or isinstance(params, list | tuple)))
 
 
-def first_set(params: Any) -> object:
+def first_set(params: ParameterSets) -> object:
     """The first of the parameter sets, which may be a pilot fit."""
     return parameter_sets(params)[0][1]
 
 
-def plans_of(model: Objective, plan: Any, n: Any) -> list[tuple[dict[str, Any], Any]]:
+def plans_of(model: Objective, plan: Tree, n: Tree) -> Labelled:
     """Each plan at each sample size."""
-    if isinstance(model, CustomModel):
+    if isinstance(model, RawModel):
         if n is not None:
             raise InputError("For a CustomModel, give a list of plans in place of n=.")
         return labelled("plan", plan, not isinstance(plan, list | dict))
@@ -76,16 +85,19 @@ def plans_of(model: Objective, plan: Any, n: Any) -> list[tuple[dict[str, Any], 
     if not sizes or len(set(sizes)) < len(sizes):
         raise InputError(f"n must list each sample size once; got {n!r}.")
     plans = [
-        (label, require_plan(each) if size is None else require_plan(each)._with_n(size))
+        (
+            label,
+            require_plan(each) if size is None else dataclasses.replace(require_plan(each), n=size),
+        )
         for label, each in labelled("plan", plan, not isinstance(plan, list | tuple | Mapping))
         for size in sizes
     ]
     return [({**label, "n": each.n}, each) for label, each in plans]
 
 
-def capacities(model: Objective, plans: Sequence[Any]) -> list[int | None]:
+def capacities(model: Objective, plans: Sequence[Tree]) -> list[int | None]:
     """Rows to reserve for each plan, shared where that saves compiling."""
-    if isinstance(model, CustomModel):
+    if isinstance(model, RawModel):
         return [None] * len(plans)
     shared, room = {}, math.inf
     for size in sorted({max(plan.units) for plan in plans}, reverse=True):
@@ -106,7 +118,7 @@ def queries_of(fitted: Objective, targets: Mapping[str, Target]) -> tuple[Query,
     return tuple(scalar_query(fitted, target) for target in targets.values())
 
 
-def first_guess(model: Objective, fitted: Objective, theta: Sequence[float], plan: Any) -> Array:
+def first_guess(model: Objective, fitted: Objective, theta: Theta, plan: Tree) -> Array:
     """Where fits start: the truth, or under another model the middle of a few pilot fits.
 
     The pilot has its own fixed seed, so that it is the same for every block and every study.
@@ -114,91 +126,89 @@ def first_guess(model: Objective, fitted: Objective, theta: Sequence[float], pla
     if fitted == model:
         return np.array(theta)
     source = simulated(model, theta, plan, 0, fitted=fitted)
-    pilot = Job(fitted, source, np.full(len(fitted.parameters), np.nan)).fit(0, 5)
+    pilot = (
+        MaximumLikelihood().job(fitted, source, np.full(len(fitted.parameters), np.nan)).fit(0, 5)
+    )
     found = pilot.theta[pilot.status == Status.CONVERGED]
     return found[np.argsort(found[:, -1])[len(found) // 2]] if len(found) else pilot.theta[0]
 
 
 def _means_the_same(model: Objective, fitted: Objective, name: str) -> bool:
     """Whether a parameter of the fitted model is also one of the model that made the data."""
-    if not (isinstance(model, Model) and isinstance(fitted, Model)):
+    if not (isinstance(model, LifeModel) and isinstance(fitted, LifeModel)):
         return model == fitted
     family, law = model.family == fitted.family, model.acceleration == fitted.acceleration
-    if name in fitted._acceleration._slopes:
+    if name in fitted.effect.slopes:
         return law
-    if name != fitted._locator and name != fitted.family._carrier:
+    if name != fitted.locator and name != fitted.family.carrier:
         return family
     # An intercept is relative to any scale that the family keeps besides.
-    kept = [each._constants.get(str(each.family._carrier)) for each in (model, fitted)]
+    kept = [each.fixed.get(str(each.family.carrier)) for each in (model, fitted)]
     return (
         family
         and law
-        and model._carrier == fitted._carrier
-        and (not model._has_law or kept[0] == kept[1])
+        and model.carrier == fitted.carrier
+        and (not model.has_intercept or kept[0] == kept[1])
     )
 
 
-def _same_scale(model: Objective, fitted: Model) -> bool:
-    return isinstance(model, Model) and model.family == fitted.family
+def _same_scale(model: Objective, fitted: LifeModel) -> bool:
+    return isinstance(model, LifeModel) and model.family == fitted.family
 
 
 def _true_target(
-    model: Objective, theta: Sequence[float], known: Mapping[str, float], target: Target
-) -> float:
-    """A property of life is the true model's. A function is taken at the true values it reads."""
+    model: Objective, theta: Theta, known: Mapping[str, float], target: Target
+) -> tuple[float, float]:
+    """A property of life is the true model's. A function is taken at the true values it reads.
+
+    The second number is log(-log R) for a reliability, and otherwise NaN.
+    """
     if isinstance(target, str):
-        return known.get(target, math.nan)
+        return known.get(target, math.nan), math.nan
     try:
-        if isinstance(target, LifeTarget):
-            query = scalar_query(model, target)
-        else:
+        if not isinstance(target, LifeTarget):
             formula = Formula(
                 "The target",
                 lambda *x: target(dict(zip(known, x[1:], strict=True))),
                 1 + len(known),
             )
-            return float(formula(0.0, *known.values()))
+            return float(formula(0.0, *known.values())), math.nan
+        query = scalar_query(model, target)
     except InputError:
-        return math.nan
-    linked = delta_once(model, query, np.array(theta), np.eye(len(theta)))
-    return float(linked.natural(query.link)[0][0])
+        return math.nan, math.nan
+    z = linked_at(model, query, np.array(theta))[0]
+    with np.errstate(all="ignore"):
+        return float(query.link.natural(z)), float(z) if query.link.survival else math.nan
 
 
 def true_values(
     model: Objective,
     fitted: Objective,
-    theta: Sequence[float],
+    theta: Theta,
     targets: Mapping[str, Target],
     given: Mapping[str, float],
-) -> dict[str, float]:
-    """What each estimate is measured against: NaN where the true model has no such quantity."""
+) -> tuple[dict[str, float], dict[str, float]]:
+    """What each estimate is measured against: NaN where the true model has no such quantity.
+
+    With that comes log(-log R) of each true reliability, where it is finite.
+    """
     expect("truth", given, Mapping, "a dict of true values by name")
     for name in given:
         if name not in (*fitted.parameters, *targets):
             raise unknown("quantity in truth", name, [*fitted.parameters, *targets])
     stated = {name: scalar(f"The true {name!r}", value) for name, value in given.items()}
-    named = model._named(theta)
+    named = model.named(theta)
     # The true values of what the fitted model holds fixed are the true model's too.
     known = {
         name: stated[name] if name in stated else named[name]
-        for name in (*fitted._constants, *fitted.parameters)
+        for name in (*fitted.fixed, *fitted.parameters)
         if name in stated or (name in named and _means_the_same(model, fitted, name))
     }
     truth = {name: known.get(name, math.nan) for name in fitted.parameters}
-    truth |= {name: _true_target(model, theta, known, each) for name, each in targets.items()}
-    if isinstance(fitted, Model) and not _same_scale(model, fitted):
+    found = {name: _true_target(model, theta, known, each) for name, each in targets.items()}
+    truth |= {name: value for name, (value, _) in found.items()}
+    if isinstance(fitted, LifeModel) and not _same_scale(model, fitted):
         truth |= {name: math.nan for name, each in targets.items() if isinstance(each, Scale)}
-    return truth | stated
-
-
-def linked_reliabilities(
-    model: Objective, theta: Sequence[float], targets: Mapping[str, Target]
-) -> dict[str, float]:
-    """log(-log R) of each true reliability, where that is finite."""
-    found = {}
-    for name, target in targets.items():
-        if isinstance(target, Reliability | FailureProbability):
-            with contextlib.suppress(InputError):
-                query = scalar_query(model, target)
-                found[name] = delta_once(model, query, np.array(theta), np.eye(len(theta))).z[0]
-    return {name: float(z) for name, z in found.items() if np.isfinite(z)}
+    return truth | stated, {
+        k: z for k, (_, z) in found.items() if math.isfinite(z) and k not in stated
+    }

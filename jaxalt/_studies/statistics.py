@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from jaxalt._display.tables import Chance
+from jaxalt._display.tables import Chance, Row
 from jaxalt._engine.delta import Linked, critical_value
 from jaxalt._errors import Status
-from jaxalt._numerics.precision import Array
+from jaxalt._fitting.intervals.wald import Wald
+from jaxalt._numerics.arrays import Array, Floats
 from jaxalt._studies.cell import Cell
 
 CAUSES = {status.name.lower(): status for status in Status if status != Status.CONVERGED}
@@ -58,14 +58,7 @@ def _accuracy(estimate: Array, se: Array, truth: float) -> dict[str, tuple[float
     }
 
 
-def _gap(z: Array, truth: float, method: str) -> Array:
-    """A reliability's error on the scale of its link, though both values may round to 0 or 1."""
-    if method == "wald":
-        return np.abs(z - truth)
-    return np.abs(np.expm1(np.exp(z) - np.exp(truth))) / np.exp(z)
-
-
-def summarise(cell: Cell, name: str, levels: Sequence[float], method: str) -> dict[str, Any]:
+def summarise(cell: Cell, name: str, levels: Sequence[float], method: Wald) -> Row:
     """One row of the table, over the replicates in which `name` has an estimate."""
     estimate, se = cell.natural(name)
     used, truth = np.isfinite(estimate) & ~np.isinf(se), cell.truth[name]
@@ -75,10 +68,10 @@ def summarise(cell: Cell, name: str, levels: Sequence[float], method: str) -> di
     with np.errstate(all="ignore"):
         figures = _accuracy(estimate[used], se[used], truth)
         for level in levels:
-            lower, upper = linked.limits(cell.links[name], critical_value(level), method)
+            lower, upper = method.around(linked, cell.links[name], critical_value(level))
             covered = ((lower <= truth) & (truth <= upper)) + (math.nan if truth != truth else 0.0)
             if name in cell.linked_truth:
-                gap = _gap(linked.z, cell.linked_truth[name], method)
+                gap = method.miss(linked.z, cell.linked_truth[name])
                 covered = 1.0 * (gap <= critical_value(level) * linked.se)
             parts = {"lower": lower, "upper": upper, "width": upper - lower, "coverage": covered}
             figures |= {f"{key}_{percent(level)}": _mean(part) for key, part in parts.items()}
@@ -99,7 +92,7 @@ def summarise(cell: Cell, name: str, levels: Sequence[float], method: str) -> di
     return row | {f"{key}_mcse": error for key, (_, error) in figures.items()}
 
 
-def mean_covariance(cell: Cell) -> Array:
+def mean_covariance(cell: Cell) -> Floats:
     """The mean of the replicates' estimated covariance matrices."""
     ok = cell.arrays["status"] == Status.CONVERGED
     with np.errstate(all="ignore"):

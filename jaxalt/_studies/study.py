@@ -1,48 +1,49 @@
 """Running a Monte Carlo study."""
 
 import contextlib
+import functools
 import itertools
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from jaxalt._display.writing import FilePath
 from jaxalt._engine.sources import checked_replicate, simulated
 from jaxalt._errors import InputError, expect, warn, whole
-from jaxalt._estimators.maximum_likelihood import Job
-from jaxalt._fitting.limits import in_hours
+from jaxalt._estimators.maximum_likelihood import MaximumLikelihood
 from jaxalt._model import doubts
-from jaxalt._model.model import Model
-from jaxalt._model.objective import Objective, expect_model, require_model
+from jaxalt._model.model import AnyModel, objective_of
 from jaxalt._model.wording import model_title
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.machine import require_memory
-from jaxalt._numerics.precision import Array, float64
-from jaxalt._scheduling import Block, default_threads, run_locally, run_on, split
+from jaxalt._numerics.precision import float64
+from jaxalt._scheduling import Executor, Runner, default_threads, run_locally, run_on, split
 from jaxalt._storage.description import describe
 from jaxalt._studies import audit, setup
 from jaxalt._studies.cell import Cell, blank_arrays
 from jaxalt._studies.checkpoint import Checkpoint, prepare
 from jaxalt._studies.identity import identity
 from jaxalt._studies.result import Study
+from jaxalt._studies.setup import ParameterSets, Plans
+from jaxalt._targets.hours import in_hours
 from jaxalt._targets.targets import Target
 
 
 @float64
 def study(
-    model: Objective,
-    params: Any,
-    plan: Any,
+    model: AnyModel,
+    params: ParameterSets,
+    plan: Plans,
     *,
     replicates: int = 1000,
     seed: int = 0,
     targets: Mapping[str, Target] | None = None,
     n: int | Sequence[int] | None = None,
-    fit_model: Objective | None = None,
+    fit_model: AnyModel | None = None,
     truth: Mapping[str, float] | None = None,
     multistart: bool = False,
     checkpoint: FilePath | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     threads: int | None = None,
     block_size: int | None = None,
     progress: bool = False,
@@ -71,55 +72,56 @@ def study(
         block_size: Replicates per block. The default suits the backend and the sample size.
         progress: Show a progress bar on standard error.
     """
-    expect_model(model)
-    fitted, targets = require_model(model if fit_model is None else fit_model), targets or {}
-    if isinstance(fitted, Model) != isinstance(model, Model):
+    truthful, targets = objective_of(model, estimable=False), targets or {}
+    if type(fitted := objective_of(model if fit_model is None else fit_model)) is not type(
+        truthful
+    ):
         raise InputError("model and fit_model must both be a Model, or both be a CustomModel.")
     expect("multistart", multistart, bool, "True or False")
-    replicates = whole("replicates", replicates)
+    estimator, replicates = MaximumLikelihood(multistart), whole("replicates", replicates)
     threads = default_threads() if threads is None else whole("threads", threads)
     block_size = None if block_size is None else whole("block_size", block_size)
-    sets = [(label, model._vector(each)) for label, each in setup.parameter_sets(params)]
+    sets = [(label, truthful.vector(each)) for label, each in setup.parameter_sets(params)]
     if isinstance(targets, Mapping):
         targets = {
             name: in_hours(target, setup.first_set(params)) for name, target in targets.items()
         }
-    plans, queries = setup.plans_of(model, plan, n), setup.queries_of(fitted, targets)
+    plans, queries = setup.plans_of(truthful, plan, n), setup.queries_of(fitted, targets)
     shape = len(fitted.parameters), len(queries)
     each_takes = sum(array.nbytes for array in blank_arrays(1, *shape).values())
     total = replicates * len(sets) * len(plans)
     require_memory(f"The results of {total:,} replicates", total * each_takes)
     checked_replicate(replicates - 1)
 
-    rooms = setup.capacities(model, [each for _, each in plans])
+    rooms = setup.capacities(truthful, [each for _, each in plans])
     grid = list(itertools.product(sets, zip(plans, rooms, strict=True)))
     # Every cell is checked before any of them compiles.
     sources = [
-        simulated(model, theta, each, seed, fitted=fitted, capacity=room)
+        simulated(truthful, theta, each, seed, fitted=fitted, capacity=room)
         for (_, theta), ((_, each), room) in grid
     ]
     if checkpoint is not None:
         prepare(checkpoint)
-    links = {**fitted._links, **{k: query.link for k, query in zip(targets, queries, strict=True)}}
-    common = {"model": model, "fit_model": fitted, "seed": seed, "multistart": multistart}
+    links = {**fitted.links, **{k: query.link for k, query in zip(targets, queries, strict=True)}}
+    common = {"model": model, "fit_model": fitted.declared, "seed": seed, **estimator.settings()}
     cells, tasks = [], []
     for ((label, theta), ((plan_label, each), _)), source in zip(grid, sources, strict=True):
-        named = dict(zip(model.parameters, theta, strict=True))
+        named = dict(zip(truthful.parameters, theta, strict=True))
         setting = describe({**common, "params": named, "plan": each, "targets": [*targets.items()]})
-        true = setup.true_values(model, fitted, theta, targets, truth or {})
-        arrays, notes = blank_arrays(replicates, *shape), doubts.about_plan(model, theta, each)
-        unstated = {k: target for k, target in targets.items() if k not in (truth or {})}
-        linked = setup.linked_reliabilities(model, theta, unstated)
+        true, linked = setup.true_values(truthful, fitted, theta, targets, truth or {})
+        arrays, notes = blank_arrays(replicates, *shape), doubts.about_plan(truthful, theta, each)
         cells.append(Cell(label | plan_label, setting, links, true, arrays, notes, linked))
-        guess = setup.first_guess(model, fitted, theta, each)
-        tasks.append(setup.Task(Job(fitted, source, guess, multistart), queries))
+        guess = setup.first_guess(truthful, fitted, theta, each)
+        tasks.append(setup.Task(estimator.job(fitted, source, guess), queries))
 
     for doubt in dict.fromkeys(note for cell in cells for note in cell.notes):
         warn(doubt)
 
-    def runner(blocks: Iterable[tuple[Any, Block[Any]]]) -> Generator[tuple[Any, Any], None, None]:
-        return run_locally(blocks, threads) if executor is None else run_on(executor, blocks)
-
+    runner: Runner = (
+        functools.partial(run_locally, threads=threads)
+        if executor is None
+        else functools.partial(run_on, executor)
+    )
     sizes = [block_size or task.job.block_size(replicates, threads) for task in tasks]
     with _progress_bar(replicates * len(cells), progress) as advance:
         # Probing also compiles each kernel once, before several threads ask for it together.
@@ -127,11 +129,12 @@ def study(
         identities = [] if checkpoint is None else list(map(identity, tasks))
         kept = None if checkpoint is None else Checkpoint(checkpoint, cells, identities, probes)
         _run(cells, tasks, sizes, kept, runner, advance)
-    audit.note_other_maxima(cells, tasks, runner)
+    audit.note_audits(cells, tasks, runner)
     audit.note_roughness(cells, tasks)
-    fitted_as = "" if fitted == model else f"\nFitted as: {model_title(fitted)}"
+    fitted_as = "" if fitted == truthful else f"\nFitted as: {model_title(fitted)}"
     return Study(
-        f"{model_title(model)}{fitted_as}\n{replicates:,} replicates per cell, seed {seed}", cells
+        f"{model_title(truthful)}{fitted_as}\n{replicates:,} replicates per cell, seed {seed}",
+        cells,
     )
 
 
@@ -145,7 +148,7 @@ def _run(
     tasks: list[setup.Task],
     sizes: list[int],
     checkpoint: Checkpoint | None,
-    runner: audit.Runner,
+    runner: Runner,
     advance: Callable[[int], object],
 ) -> None:
     """Fill the cells' arrays."""
@@ -165,7 +168,7 @@ def _run(
 
 
 @contextlib.contextmanager
-def _progress_bar(total: int, shown: bool) -> Any:
+def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[int], object]]:
     if not shown:
         yield lambda count: None
         return

@@ -3,13 +3,17 @@
 import dataclasses
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from jaxalt._declared import inner
+from jaxalt._model.objective import Objective
+from jaxalt._model.wording import parameter_title
+from jaxalt._numerics.arrays import Tree
 from jaxalt._numerics.precision import traced
 from jaxalt._plans.profiles import Cycle
 from jaxalt._targets.targets import (
+    Conditions,
     FailureRate,
     LifeRatio,
     LifeTarget,
@@ -29,11 +33,11 @@ _WORDS = {
 }
 
 
-def _show(value: Any, digits: int = 6) -> str:
+def _show(value: Tree, digits: int = 6) -> str:
     return f"{value:.{digits}g}" if np.ndim(value) == 0 and not traced(value) else "..."
 
 
-def _stress(at: Any) -> str:
+def _stress(at: Conditions | None) -> str:
     if isinstance(at, Mapping):
         return ", ".join(f"{name}={_show(level)}" for name, level in at.items())
     return "a cycle" if isinstance(at, Cycle) else "a profile"
@@ -53,7 +57,7 @@ def label_of(target: Target) -> str:
         return target if isinstance(target, str) else getattr(target, "__name__", "function")
     name = re.sub(r"(?<=.)([A-Z])", r"_\1", type(target).__name__).lower()
     if not isinstance(target, Scale | Mean | LifeRatio):
-        name += f"({_show(target._argument)})"
+        name += f"({_show(inner(target).argument)})"
     return name + _conditions(target)
 
 
@@ -64,9 +68,13 @@ def title_of(target: Target) -> str:
     if isinstance(target, LifeRatio):
         return f"acceleration factor: life{_conditions(target)}"
     if isinstance(target, Quantile):
-        name = "median life" if np.all(target.p == 0.5) else f"B{_show(100 * target.p)} life"
+        name = (
+            "median life"
+            if np.all(target.p == 0.5)
+            else f"B{_show(100 * inner(target).argument)} life"
+        )
     else:
-        name = _WORDS[type(target).__name__].format(_show(target._argument, 9))
+        name = _WORDS[type(target).__name__].format(_show(inner(target).argument, 9))
     if isinstance(target, FailureRate) and target.hours is None:
         name = name.replace("FIT", "FIT if time is in hours")
     return (name + _conditions(target)).rstrip(",")
@@ -77,7 +85,7 @@ def elements(
 ) -> list[tuple[LifeTarget, dict[str, float]]]:
     """Each element of a target with arrays in it, and the numbers that say which it is."""
 
-    def single(value: Any, index: tuple[int, ...]) -> Any:
+    def single(value: Tree, index: tuple[int, ...]) -> Tree:
         if isinstance(value, Mapping):
             return {name: single(entry, index) for name, entry in value.items()}
         return float(np.broadcast_to(value, shape)[index]) if np.ndim(value) else value
@@ -94,3 +102,8 @@ def elements(
 
 
 _TAKEN = ("quantity", "estimate", "se", "lower", "upper", "p", "t", "given", "hours")
+
+
+def title_in(model: Objective, target: Target) -> str:
+    """`title_of`, with what a parameter means in a model."""
+    return parameter_title(model, target) if isinstance(target, str) else title_of(target)

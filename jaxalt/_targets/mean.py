@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxalt._accelerations.effect import Acceleration
+from jaxalt._accelerations.effect import Effect
 from jaxalt._model.exposure import Coefficients
 from jaxalt._model.lifetime import Lifetime
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.quadrature import Integral, error_signs, refine, unit_rule
 from jaxalt._numerics.special import log
 from jaxalt._plans.profiles import Schedule
@@ -57,12 +57,12 @@ def log_mean(life: Lifetime, schedule: Schedule, zero: Array) -> Array:
         return direct
     # Too many cycles to follow spread the failures evenly over a cycle's exposure.
     coefficients = Coefficients(0.0, [], life.coefficients.values)
-    bare = dataclasses.replace(life, acceleration=Acceleration(), coefficients=coefficients)
+    bare = dataclasses.replace(life, effect=Effect(), coefficients=coefficients)
     steady, hazards = Schedule(np.zeros((1, 1)), {}, None), np.array([[0.3], [1.4]]) + zero
     early, late = life.even_time_at(schedule, hazards)
     stretch = late / bare.time_at(steady, hazards[1])
     even = stretch * jnp.exp(_integrated(bare, steady, zero)) + life.lag_in_cycle(schedule)
-    return jnp.where(late - early > _MANY_CYCLES * schedule.period[0], log(even), direct)
+    return jnp.where(late - early > _MANY_CYCLES * schedule.cycle, log(even), direct)
 
 
 def _integrated(life: Lifetime, schedule: Schedule, zero: Array) -> Array:

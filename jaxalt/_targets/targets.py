@@ -1,120 +1,99 @@
 """Targets: the quantities that fits estimate, studies track and designs make precise."""
 
+import abc
 import dataclasses
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeAlias
 
-import jax.numpy as jnp
+import jax
 import numpy as np
-from jax import lax
 
 from jaxalt._errors import InputError
-from jaxalt._model.lifetime import Lifetime
+from jaxalt._numerics.arrays import Array, Numbers, Scalar, Tree
 from jaxalt._numerics.links import FAILURE, POSITIVE, RELIABILITY, Link
-from jaxalt._numerics.precision import Array, floats, traced
-from jaxalt._numerics.special import log, log1p
+from jaxalt._numerics.precision import floats, traced
 from jaxalt._numerics.trees import assign
-from jaxalt._plans.profiles import Schedule
-from jaxalt._targets.mean import log_mean
+from jaxalt._plans.profiles import Cycle, Ramp, Steps
+from jaxalt._targets import curves
+from jaxalt._targets.curves import Curve
+
+# Constant levels, of which any may be an array, or a profile.
+Conditions: TypeAlias = Mapping[str, Numbers] | Steps | Ramp | Cycle
 
 
-class LifeTarget:
+class Quantity(NamedTuple):
+    """A target as the engine sees it: a curve, where on it, and the scale of its limits."""
+
+    curve: Curve
+    argument: Tree = 0.0
+    link: Link = POSITIVE
+
+
+class LifeTarget(abc.ABC):
     """A property of life at the stress `at`: a mapping of levels, or a profile."""
 
-    at: Any
-    _link: ClassVar[Link] = POSITIVE
+    at: Conditions | None
 
     @property
-    def _argument(self) -> Array:
-        return 0.0
-
-    @staticmethod
-    def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        """The target on the scale of its link."""
-        raise NotImplementedError
+    @abc.abstractmethod
+    def _inner(self) -> Quantity: ...
 
     def _check(self, name: str, valid: Callable[[Array], Array], need: str) -> None:
         what = f"{name} of {type(self).__name__}"
         value = floats(what, getattr(self, name))
-        if not traced(value):
-            if not value.size or not np.all(valid(value)):
-                raise InputError(f"{what} must be {need}; got {getattr(self, name)!r}.")
-            value = value if value.ndim else float(value)
-        assign(self, **{name: value})
+        if not (traced(value) or (value.size and np.all(valid(value)))):
+            raise InputError(f"{what} must be {need}; got {getattr(self, name)!r}.")
+        assign(self, **{name: value if value.ndim or traced(value) else float(value)})
 
 
 @dataclasses.dataclass(frozen=True)
 class Quantile(LifeTarget):
     """The time by which a share `p` has failed at the stress `at`. B10 life has p = 0.1."""
 
-    p: Any
-    at: Any = None
+    p: Numbers
+    at: Conditions | None = None
 
     def __post_init__(self) -> None:
         self._check("p", lambda p: (p > 0) & (p < 1), "strictly between 0 and 1")
 
     @property
-    def _argument(self) -> Array:
-        return self.p
-
-    @staticmethod
-    def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        time = life.time_at(schedule, -log1p(-argument))
-        exact = jnp.where(time > 0, log(time), jnp.nan)
-        if schedule.period is None:
-            return exact
-        # The slope within one step of a cycle says nothing of the slope over many.
-        even = EvenQuantile._linked(life, schedule, argument)
-        many = time > schedule.period[0]
-        return jnp.where(many, even + lax.stop_gradient(exact - even), exact)
-
-
-class EvenQuantile(Quantile):
-    """A quantile at the mean rate of ageing over a cycle, which is smooth in the parameters."""
-
-    @staticmethod
-    def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        return log(life.even_time_at(schedule, -log1p(-argument)))
+    def _inner(self) -> Quantity:
+        return Quantity(curves.quantile, self.p)
 
 
 @dataclasses.dataclass(frozen=True)
-class Chance(LifeTarget):
+class Probability(LifeTarget):
     """What a reliability and its complement share."""
 
-    t: Any
-    at: Any = None
+    t: Numbers
+    at: Conditions | None = None
     _: dataclasses.KW_ONLY
-    given: Any = None
+    given: Numbers | None = None
 
     def __post_init__(self) -> None:
         for name in ("t",) if self.given is None else ("t", "given"):
             self._check(name, lambda t: (t >= 0) & (t < np.inf), "finite and at least 0")
 
-    @property
-    def _argument(self) -> Array:
-        return self.t
-
-    @staticmethod
-    def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        clock = life.clock(schedule, jnp.where(argument > 0, argument, 1.0))
-        return jnp.where(argument > 0, life.log_cumulative_hazard(clock), -jnp.inf)
-
 
 @dataclasses.dataclass(frozen=True)
-class Reliability(Chance):
+class Reliability(Probability):
     """The probability of surviving beyond time `t` at the stress `at`.
 
     With `given`, it is that of a unit that has reached this age. `t` still counts from age 0.
     """
 
-    _link: ClassVar[Link] = RELIABILITY
+    @property
+    def _inner(self) -> Quantity:
+        return Quantity(curves.chance, self.t, RELIABILITY)
 
 
 @dataclasses.dataclass(frozen=True)
-class FailureProbability(Chance):
+class FailureProbability(Probability):
     """The probability of failing by time `t`: 1 less the `Reliability`, with all its digits."""
 
-    _link: ClassVar[Link] = FAILURE
+    @property
+    def _inner(self) -> Quantity:
+        return Quantity(curves.chance, self.t, FAILURE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,8 +104,8 @@ class FailureRate(LifeTarget):
     states, and is otherwise 1.
     """
 
-    t: Any
-    at: Any = None
+    t: Numbers
+    at: Conditions | None = None
     _: dataclasses.KW_ONLY
     hours: float | None = None
 
@@ -135,54 +114,45 @@ class FailureRate(LifeTarget):
             self._check(name, lambda t: (t > 0) & (t < np.inf), "finite and positive")
 
     @property
-    def _argument(self) -> Array:
-        return self.t
-
-    @staticmethod
-    def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        return life.log_cumulative_hazard(life.clock(schedule, argument)) - log(argument / 1e9)
+    def _inner(self) -> Quantity:
+        return Quantity(curves.failure_rate, self.t)
 
 
 @dataclasses.dataclass(frozen=True)
 class Hazard(LifeTarget):
     """The hazard rate at time `t` at the stress `at`."""
 
-    t: Any
-    at: Any = None
+    t: Numbers
+    at: Conditions | None = None
 
     def __post_init__(self) -> None:
         self._check("t", lambda t: (t > 0) & (t < np.inf), "finite and positive")
 
     @property
-    def _argument(self) -> Array:
-        return self.t
-
-    @staticmethod
-    def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        return life.log_hazard(life.clock(schedule, argument))
+    def _inner(self) -> Quantity:
+        return Quantity(curves.hazard, self.t)
 
 
 @dataclasses.dataclass(frozen=True)
 class Scale(LifeTarget):
     """The scale of life at the constant stress `at`."""
 
-    at: Any = None
+    at: Conditions | None = None
 
-    @staticmethod
-    def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        ones = jnp.ones_like(argument)
-        return -life.coefficients.log_rate(life.clock(schedule, ones).current) * ones
+    @property
+    def _inner(self) -> Quantity:
+        return Quantity(curves.scale)
 
 
 @dataclasses.dataclass(frozen=True)
 class Mean(LifeTarget):
     """The mean life at the stress `at`. It is inf where the tail is too heavy to have one."""
 
-    at: Any = None
+    at: Conditions | None = None
 
-    @staticmethod
-    def _linked(life: Lifetime, schedule: Schedule, argument: Array) -> Array:
-        return log_mean(life, schedule, argument)
+    @property
+    def _inner(self) -> Quantity:
+        return Quantity(curves.mean)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -193,17 +163,17 @@ class LifeRatio(LifeTarget):
     times by which a share `p` has failed.
     """
 
-    at: Any
-    versus: Any
+    at: Conditions | None
+    versus: Conditions | None
     _: dataclasses.KW_ONLY
-    p: Any = 0.5
+    p: Numbers = 0.5
 
     def __post_init__(self) -> None:
         self._check("p", lambda p: (p > 0) & (p < 1), "strictly between 0 and 1")
 
     @property
-    def _argument(self) -> Array:
-        return self.p
+    def _inner(self) -> Quantity:
+        return Quantity(curves.quantile, self.p)
 
 
-Target = str | LifeTarget | Callable[[Any], Any]
+Target: TypeAlias = str | LifeTarget | Callable[[dict[str, jax.Array]], Scalar]

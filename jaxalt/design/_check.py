@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from jaxalt._declared import inner
 from jaxalt._display.report import Report, Section
-from jaxalt._display.tables import Table
+from jaxalt._display.tables import Row, Table
 from jaxalt._model.model import Model
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array
 from jaxalt._plans.plan import Plan
 from jaxalt._studies.result import Study
 from jaxalt._studies.statistics import sample_variance
@@ -22,7 +22,7 @@ class Check(Report):
     """Asymptotic and simulated variances. `study` holds the replicates."""
 
     study: Study
-    _rows: list[dict[str, Any]]
+    _rows: list[Row]
 
     def _table(self) -> Table:
         return Table(self._rows, "Variance in large samples and in simulated tests", 4)
@@ -39,7 +39,10 @@ def check(
     plan: Plan,
     terms: Sequence[Variance],
     asymptotic: Array,
-    **options: Any,
+    *,
+    replicates: int,
+    seed: int,
+    progress: bool,
 ) -> Check:
     """Study `plan` at each set of planning values. `asymptotic` has shape (sets, terms)."""
     names = [
@@ -47,7 +50,15 @@ def check(
     ]
     targets = {k: t.target for k, t in zip(names, terms, strict=True) if k not in model.parameters}
     sets = [dict(zip(model.parameters, theta, strict=True)) for theta in thetas]
-    result = study(model, sets if len(sets) > 1 else sets[0], plan, targets=targets, **options)
+    result = study(
+        model,
+        sets if len(sets) > 1 else sets[0],
+        plan,
+        targets=targets,
+        replicates=replicates,
+        seed=seed,
+        progress=progress,
+    )
     rows = []
     for cell, variances in zip(result.cells, asymptotic, strict=True):
         columns = names, terms, quantities(terms), variances.tolist()
@@ -56,7 +67,7 @@ def check(
                 estimates = np.log(cell.estimates[name]) if term.log else cell.estimates[name]
             used = estimates[np.isfinite(estimates)]
             variance, error = sample_variance(used)
-            row = {**cell._cell.labels, "quantity": quantity, "asymptotic": expected}
+            row = {**inner(cell)[0].labels, "quantity": quantity, "asymptotic": expected}
             row |= {"simulated": variance, "simulated_mcse": error, "ratio": variance / expected}
             rows.append(row | {"replicates": len(estimates), "used": len(used)})
     return Check(result, rows)

@@ -2,37 +2,53 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._declared import inner
 from jaxalt._engine.delta import linked_gradient
 from jaxalt._errors import InputError, expect
-from jaxalt._fitting.limits import in_hours
-from jaxalt._model.model import Model
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array, Floats, Numbers
 from jaxalt._numerics.linalg import MOST_INFLATION, factor
-from jaxalt._numerics.precision import Array, floats
+from jaxalt._numerics.precision import floats
 from jaxalt._numerics.trees import assign, pytree
-from jaxalt._studies.setup import first_set
+from jaxalt._studies.setup import ParameterSets, first_set
+from jaxalt._targets.hours import in_hours
 from jaxalt._targets.labels import label_of
 from jaxalt._targets.queries import Query, scalar_query
 from jaxalt._targets.targets import Target
 
 
+class Measure(NamedTuple):
+    """A criterion as the search sees it: a weighted sum of variances, or their `determinant`.
+
+    Without `variances` of its own, it has those of the parameters.
+    """
+
+    name: str | None
+    variances: Sequence[tuple[float, "Variance"]] = ()
+    determinant: bool = False
+
+    @property
+    def label(self) -> str:
+        return self.name or f"variance of {quantities([self.variances[0][1]])[0]}"
+
+    def terms(self, model: LifeModel) -> Sequence[tuple[float, "Variance"]]:
+        return self.variances or [(1.0, Variance(name)) for name in model.parameters]
+
+    def degree(self, model: LifeModel) -> int:
+        """The power of n by which it falls, which turns a ratio of values into an efficiency."""
+        return len(model.parameters) if self.determinant else 1
+
+
 class Criterion:
     """A function of the inverse information."""
 
-    def _terms(self, model: Model) -> Sequence[tuple[float, "Variance"]]:
-        """The variances that it sums, or that matter most, with their weights."""
-        return [(1.0, Variance(name)) for name in model.parameters]
-
-    def _degree(self, model: Model) -> int:
-        """The power of n by which it falls, which turns a ratio of values into an efficiency."""
-        return 1
-
     @property
-    def _label(self) -> str:
+    def _inner(self) -> Measure:
         raise NotImplementedError
 
 
@@ -47,33 +63,23 @@ class Variance(Criterion):
     def __post_init__(self) -> None:
         expect("log", self.log, bool, "True or False")
 
-    def _terms(self, model: Model) -> Sequence[tuple[float, "Variance"]]:
-        return [(1.0, self)]
-
     @property
-    def _quantity(self) -> str:
-        return "log " * self.log + label_of(self.target)
-
-    @property
-    def _label(self) -> str:
-        return f"variance of {self._quantity}"
+    def _inner(self) -> Measure:
+        return Measure(None, [(1.0, self)])
 
 
 @dataclasses.dataclass(frozen=True)
 class GAV(Criterion):
     """The generalised asymptotic variance 1 / det F, whose minimum is the D-optimal plan."""
 
-    _label = "GAV (1/det F)"
-
-    def _degree(self, model: Model) -> int:
-        return len(model.parameters)
+    _inner = Measure("GAV (1/det F)", determinant=True)
 
 
 @dataclasses.dataclass(frozen=True)
 class Trace(Criterion):
     """The sum of the parameters' variances, whose minimum is the A-optimal plan."""
 
-    _label = "sum of the parameters' variances"
+    _inner = Measure("sum of the parameters' variances")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,9 +87,7 @@ class WeightedSum(Criterion):
     """A sum of `Variance` criteria, each times its weight. The weights are 1 by default."""
 
     variances: Sequence[Variance]
-    weights: Any = None
-
-    _label = "weighted sum of variances"
+    weights: Sequence[float] | Floats | None = None
 
     def __post_init__(self) -> None:
         listed = isinstance(self.variances, list | tuple) and len(self.variances) > 0
@@ -91,11 +95,13 @@ class WeightedSum(Criterion):
             raise InputError("WeightedSum takes a list of Variance criteria.")
         assign(self, weights=checked_weights(self.weights, len(self.variances)).tolist())
 
-    def _terms(self, model: Model) -> Sequence[tuple[float, Variance]]:
-        return list(zip(self.weights, self.variances, strict=True))
+    @property
+    def _inner(self) -> Measure:
+        weights = checked_weights(self.weights, len(self.variances)).tolist()
+        return Measure("weighted sum of variances", list(zip(weights, self.variances, strict=True)))
 
 
-def for_pilot(criterion: Criterion, params: object) -> Criterion:
+def for_pilot(criterion: Criterion, params: ParameterSets) -> Criterion:
     """The criterion, with any FIT in the unit of time of a pilot fit."""
     if isinstance(criterion, WeightedSum):
         own = [for_pilot(each, params) for each in criterion.variances]
@@ -107,13 +113,13 @@ def for_pilot(criterion: Criterion, params: object) -> Criterion:
 
 def quantities(terms: Sequence[Variance]) -> list[str]:
     """A name for each term. Those that would read the same are told apart by their place."""
-    names = [term._quantity for term in terms]
+    names = ["log " * term.log + label_of(term.target) for term in terms]
     return [k if names.count(k) == 1 else f"{k} (term {i})" for i, k in enumerate(names, 1)]
 
 
-def checked_weights(weights: Any, count: int) -> Array:
+def checked_weights(weights: Numbers | None, count: int) -> Floats:
     """`count` weights, equal if none are given."""
-    array = np.ones(count) if weights is None else floats("weights", weights)
+    array = np.ones(count) if weights is None else np.asarray(floats("weights", weights))
     if array.shape != (count,) or not (np.all((array >= 0) & (array < np.inf)) and array.any()):
         raise InputError(
             f"weights must be {count} numbers, at least 0 and not all 0; got {weights}."
@@ -131,7 +137,9 @@ class Goal:
     queries: tuple[Query, ...]
     weights: Array
 
-    def judge(self, model: Model, theta: Array, information: Array) -> tuple[Array, Array, Array]:
+    def judge(
+        self, model: LifeModel, theta: Array, information: Array
+    ) -> tuple[Array, Array, Array]:
         """The log criterion (inf if `information` is singular); each term's value and variance."""
         factored = factor(information)
         inverse = factored.inverse()
@@ -155,11 +163,13 @@ class Goal:
         return total, jnp.stack(values), jnp.stack(variances)
 
 
-def goal_of(model: Model, criterion: Any) -> Goal:
+def goal_of(model: LifeModel, criterion: Criterion) -> Goal:
     """`criterion`, checked against `model`."""
     expect(
         "criterion", criterion, Criterion, "ja.design.Variance(...), GAV(), Trace() or WeightedSum"
     )
-    weights, terms = zip(*criterion._terms(model), strict=True)
+    weights, terms = zip(*inner(criterion).terms(model), strict=True)
     queries = tuple(scalar_query(model, term.target) for term in terms)
-    return Goal(isinstance(criterion, GAV), tuple(t.log for t in terms), queries, np.array(weights))
+    return Goal(
+        inner(criterion).determinant, tuple(t.log for t in terms), queries, np.array(weights)
+    )

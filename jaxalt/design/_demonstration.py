@@ -2,13 +2,12 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
 from jaxalt._display.report import Report, Section
 from jaxalt._display.tables import Chance, Table, show
-from jaxalt._engine.delta import delta_once
+from jaxalt._engine.delta import linked_at
 from jaxalt._errors import InputError, probability, whole
 from jaxalt._fitting.zero_failures import require_only_scale
 from jaxalt._model.model import Model
@@ -16,7 +15,7 @@ from jaxalt._model.wording import model_title
 from jaxalt._numerics.precision import float64, scalar
 from jaxalt._targets.labels import title_of
 from jaxalt._targets.queries import scalar_query
-from jaxalt._targets.targets import FailureProbability, Quantile, Reliability, Target
+from jaxalt._targets.targets import Conditions, FailureProbability, Quantile, Reliability, Target
 from jaxalt.design._planning import planning_values
 
 
@@ -68,7 +67,7 @@ def demonstration(
     target: Target,
     value: float,
     *,
-    stress: Any = None,
+    stress: Conditions | None = None,
     n: int | None = None,
     time: float | None = None,
     level: float = 0.9,
@@ -86,7 +85,7 @@ def demonstration(
     """
     from scipy.special import betainc, betaincinv
 
-    model, level = require_only_scale("A demonstration", model), probability("level", level)
+    life, level = require_only_scale("A demonstration", model), probability("level", level)
     failures = whole("failures", failures, 0)
     if (n is None) == (time is None):
         raise InputError("Give either the units `n` or the `time`, to find the other.")
@@ -95,19 +94,20 @@ def demonstration(
     theta = np.array([*planning_values(model, [(target, value)]).values()])
 
     def at_the_brink(quantity: Target) -> float:
-        query = scalar_query(model, quantity)
-        return float(query.link.natural(delta_once(model, query, theta, np.eye(1)).z[0]))
+        query = scalar_query(life, quantity)
+        return float(query.link.natural(linked_at(life, query, theta)[0]))
 
     if n is not None:
         n = whole("n, with these failures allowed,", n, failures + 1)
         chance = float(betaincinv(failures + 1, n - failures, level))
         time = at_the_brink(Quantile(chance, stress))
     else:
-        chance = at_the_brink(FailureProbability(time := scalar("time", time), stress))
+        time = scalar("time", time)
+        chance = at_the_brink(FailureProbability(time, stress))
         n = _fewest_units(chance, failures, level)
     if not math.isfinite(time):
         raise InputError("No length of test at this stress demonstrates that.")
     shown = show(Chance(value) if isinstance(target, Reliability) else value, 6)
-    claim = f"{model_title(model)}\nRequired: {title_of(target)} no worse than {shown}."
+    claim = f"{model_title(life)}\nRequired: {title_of(target)} no worse than {shown}."
     reached = float(betainc(failures + 1, n - failures, chance))
     return Demonstration(n, time, failures, reached, claim)

@@ -3,26 +3,28 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._engine.delta import critical_value, delta_once
+from jaxalt._declared import inner
+from jaxalt._engine.delta import critical_value, linked_at
 from jaxalt._engine.information import DOUBTFUL, USELESS, Expectation, expect
 from jaxalt._engine.smoothness import gradient_doubt
 from jaxalt._errors import InputError, probability, warn
 from jaxalt._model import domain, doubts
-from jaxalt._model.model import Model, require_life_model
-from jaxalt._model.objective import Params, require_model
+from jaxalt._model.life_model import LifeModel
+from jaxalt._model.model import Model, life_model_of, objective_of
+from jaxalt._model.objective import Params
+from jaxalt._numerics.arrays import Array, Scalar
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import Link
-from jaxalt._numerics.precision import Array, backend, concrete, float64, scalar, traced
+from jaxalt._numerics.precision import backend, concrete, float64, scalar, traced
 from jaxalt._numerics.primitives import forward_only
 from jaxalt._plans.plan import Plan, require_plan
-from jaxalt._plans.profiles import Cycle
-from jaxalt._plans.stops.stopping import limits_of
+from jaxalt._plans.profiles import Cycle, change_times
 from jaxalt._targets.queries import scalar_query
 from jaxalt._targets.targets import Target
 from jaxalt.design._criteria import Criterion, Goal, Variance, for_pilot, goal_of
@@ -46,7 +48,7 @@ class Verdict(NamedTuple):
     expected: Expectation
 
 
-def verdict_of(model: Model, goal: Goal, theta: Array, plan: Plan) -> Verdict:
+def verdict_of(model: LifeModel, goal: Goal, theta: Array, plan: Plan) -> Verdict:
     """Judge a plan. It is pure."""
     expected = expect(model, theta, plan)
     return Verdict(*goal.judge(model, theta, expected.information), expected)
@@ -56,7 +58,7 @@ _expect = jax.jit(expect, static_argnums=0)
 _verdict = jax.jit(verdict_of, static_argnums=0)
 
 
-def _differentiable(function: Callable[..., T], model: Model, *args: object) -> T:
+def _differentiable(function: Callable[..., T], model: LifeModel, *args: object) -> T:
     """`function(model, *args)`, in a form that the caller's `jax.grad` can pass through."""
     own = functools.partial(function, model)
     result: T = concrete((forward_only(own) if traced(args) else own)(*args))
@@ -68,7 +70,7 @@ def _checked(expected: Expectation, value: Array) -> Array:
     return value * jnp.where(jnp.any(expected.errors > 10 * DOUBTFUL), jnp.nan, 1.0)
 
 
-def _without_information(model: Model, expected: Expectation) -> InputError:
+def _without_information(model: LifeModel, expected: Expectation) -> InputError:
     if not (lost := expected.errors > USELESS).any():
         return InputError(_OUT_OF_RANGE)
     names = ", ".join(name for name, bad in zip(model.parameters, lost, strict=True) if bad)
@@ -85,7 +87,7 @@ def _without_information(model: Model, expected: Expectation) -> InputError:
     )
 
 
-def doubts_about(model: Model, theta: Array, plan: Plan, errors: Array) -> list[str]:
+def doubts_about(model: LifeModel, theta: Array, plan: Plan, errors: Array) -> list[str]:
     """Reasons to distrust a plan's information, given its quadrature's `errors`."""
     found = doubts.about_plan(model, list(theta), plan)
     if DOUBTFUL < (error := np.max(errors)) <= USELESS:
@@ -93,7 +95,7 @@ def doubts_about(model: Model, theta: Array, plan: Plan, errors: Array) -> list[
     return found
 
 
-def target_doubts(model: Model, goal: Goal, theta: Array, information: Array) -> list[str]:
+def target_doubts(model: LifeModel, goal: Goal, theta: Array, information: Array) -> list[str]:
     """Reasons to distrust the gradients of any functions in a criterion."""
     if not (own := [query for query in goal.queries if isinstance(query.kind, Formula)]):
         return []
@@ -104,26 +106,26 @@ def target_doubts(model: Model, goal: Goal, theta: Array, information: Array) ->
     return list(filter(None, found))
 
 
-def checked_model(model: Any, plan: Plan) -> Model:
+def checked_model(model: Model, plan: Plan) -> LifeModel:
     """`model`, checked to be one that can follow `plan`."""
-    life = require_life_model("Design, which works out the expected information,", model)
-    require_model(life)
-    if any(isinstance(profile, Cycle) for profile in plan._profiles):
+    life = life_model_of("Design, which works out the expected information,", model)
+    objective_of(model)
+    if any(isinstance(profile, Cycle) for profile in inner(plan).profiles):
         raise InputError(
             "Expected information is summed step by step, and a Cycle has no last step. Write the "
             "test's steps out with ja.Steps, or simulate it with ja.study."
         )
-    domain.check_plan(life._acceleration, life.history, plan)
+    domain.check_plan(life.effect, life.history, plan)
     return life
 
 
-def vector(model: Model, params: Params) -> Array:
+def vector(model: LifeModel, params: Params) -> Array:
     """The planning values as one array."""
-    values = model._vector(params)
+    values = model.vector(params)
     return backend(values).asarray(values)
 
 
-def unusable(model: Model, plan: Plan, verdict: Verdict) -> InputError:
+def unusable(model: LifeModel, plan: Plan, verdict: Verdict) -> InputError:
     """Why a plan has no finite criterion."""
     information, failures, *_ = verdict.expected
     if np.isnan(information).any():
@@ -134,15 +136,15 @@ def unusable(model: Model, plan: Plan, verdict: Verdict) -> InputError:
             "parameters, or with log=True is not positive."
         )
     start = "This plan cannot identify the model."
-    stresses, profiles = model._acceleration.stresses, plan._profiles
+    profiles = inner(plan).profiles
     if levels := levels_in(model, plan):
-        if problem := model._confounded(levels):
+        if problem := model.confounded(levels):
             return InputError(f"{start} {problem} Add a level, or hold it with fixed=.")
         expected = np.concatenate(
-            [failures[: len(p.levels[stresses[0]]), g] for g, p in enumerate(profiles)]
+            [failures[: len(change_times(p)) + 1, g] for g, p in enumerate(profiles)]
         )
         empty = expected <= 1e-9 * expected.sum()
-        if model._confounded({name: values[~empty] for name, values in levels.items()}):
+        if model.confounded({name: values[~empty] for name, values in levels.items()}):
             where = ", ".join(f"{name}={values[empty][0]:g}" for name, values in levels.items())
             return InputError(f"{start} Next to no failures are expected at {where}.")
     scales = np.sqrt(np.maximum(np.diag(information), 1e-300))
@@ -155,32 +157,30 @@ def unusable(model: Model, plan: Plan, verdict: Verdict) -> InputError:
 
 
 @float64
-def information(model: Model, params: Params, plan: Plan) -> Any:
+def information(model: Model, params: Params, plan: Plan) -> Array:
     """The expected information of all the plan's units, in the order of `model.parameters`."""
-    model = checked_model(model, require_plan(plan))
-    expected = _differentiable(_expect, model, theta := vector(model, params), plan)
+    life = checked_model(model, require_plan(plan))
+    expected = _differentiable(_expect, life, theta := vector(life, params), plan)
     if traced(expected):
         return _checked(expected, expected.information)
-    for doubt in doubts_about(model, theta, plan, expected.errors):
+    for doubt in doubts_about(life, theta, plan, expected.errors):
         warn(doubt)
     if np.isnan(expected.information).any():
-        raise _without_information(model, expected)
+        raise _without_information(life, expected)
     return expected.information
 
 
 @float64
-def evaluate(model: Model, params: Params, plan: Plan, criterion: Criterion) -> Any:
+def evaluate(model: Model, params: Params, plan: Plan, criterion: Criterion) -> Scalar:
     """The criterion's value for the plan's `n` units. `jax.grad` passes through any number.
 
     A plan that cannot identify the model raises `InputError`, or gives inf if it is traced.
     """
-    model = checked_model(model, require_plan(plan))
-    return value_of(
-        model, goal_of(model, for_pilot(criterion, params)), vector(model, params), plan
-    )
+    life = checked_model(model, require_plan(plan))
+    return value_of(life, goal_of(life, for_pilot(criterion, params)), vector(life, params), plan)
 
 
-def value_of(model: Model, goal: Goal, theta: Array, plan: Plan) -> Any:
+def value_of(model: LifeModel, goal: Goal, theta: Array, plan: Plan) -> Scalar:
     """`evaluate`, for arguments that are checked."""
     verdict = _differentiable(_verdict, model, goal, theta, plan)
     if traced(verdict):
@@ -203,7 +203,9 @@ def _shrinkage(link: Link, z: float, log_factor: float) -> float:
         return np.abs(np.log(np.maximum(ends, 1e-300) / link.natural(z))).max() - log_factor
 
     with np.errstate(over="ignore"):
-        return math.exp(brentq(excess, -40, 7)) * link.stretch(z) / link.natural(z) / log_factor
+        return (
+            math.exp(brentq(excess, -40, 7)) * float(link.stretch(z) / link.natural(z)) / log_factor
+        )
 
 
 @float64
@@ -227,7 +229,7 @@ def sample_size(
     """
     if (se is None) == (factor is None):
         raise InputError("Give the wanted precision as either se= or factor=.")
-    if any((stop := limits_of(rule).failures) and stop.count for rule in require_plan(plan)._rules):
+    if any(stop.count for stop in inner(require_plan(plan)).stops):
         raise InputError(
             "A plan with a fixed count of failures does not scale with n, so it has no sample "
             "size formula. Use ja.AtFailures(fraction=...)."
@@ -241,7 +243,7 @@ def sample_size(
     if wanted <= 0:
         raise InputError("se must be positive, and factor above 1.")
     variance = evaluate(model, params, plan, Variance(target, log=factor is not None))
-    if factor is not None and (query := scalar_query(model, target)).link.survival:
-        z = delta_once(model, query, vector(model, params), np.eye(len(model.parameters))).z[0]
+    if factor is not None and (query := scalar_query(life := inner(model), target)).link.survival:
+        z = linked_at(life, query, vector(life, params))[0]
         wanted *= _shrinkage(query.link, z, math.log(factor))
     return math.ceil(plan.n * variance / wanted**2 * (1 - 1e-12))

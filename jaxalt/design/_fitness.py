@@ -6,8 +6,9 @@ lies at such a point: it merges two levels or two inspections, or empties a grou
 
 import numpy as np
 
-from jaxalt._model.model import Model
-from jaxalt._numerics.precision import Array
+from jaxalt._declared import inner
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array
 from jaxalt._plans.numbers import apportion
 from jaxalt._plans.plan import Plan
 from jaxalt._plans.profiles import Ramp
@@ -18,38 +19,36 @@ _HOPELESS = 10.0
 _NOMINAL = 1000
 
 
-def levels_in(model: Model, plan: Plan, groups: Array = None) -> dict[str, Array] | None:
+def levels_in(model: LifeModel, plan: Plan, groups: Array | None = None) -> dict[str, Array] | None:
     """The stresses in each stage of all or some groups, or None if there are no such levels."""
-    profiles = [p for i, p in enumerate(plan._profiles) if groups is None or groups[i]]
+    profiles = [p for i, p in enumerate(inner(plan).profiles) if groups is None or groups[i]]
     if not model.acceleration or any(isinstance(profile, Ramp) for profile in profiles):
         return None
-    return {
-        k: np.concatenate([p.levels[k] for p in profiles]) for k in model._acceleration.stresses
-    }
+    return {k: np.concatenate([p.levels[k] for p in profiles]) for k in model.effect.stresses}
 
 
-def features_in_reach(model: Model, space: Space, numbers: Array) -> list[Array]:
+def features_in_reach(model: LifeModel, space: Space, numbers: Array) -> list[Array]:
     """Each slope's feature, at the plan's levels and at the ends of any that are free."""
     ends = [np.where(np.isfinite(end), end, numbers) for end in (space.low, space.high)]
     tables = [levels_in(model, space.plan(each)) for each in (numbers, *ends)]
     if not (known := [table for table in tables if table]):
         return []
     levels = {name: np.concatenate([table[name] for table in known]) for name in known[0]}
-    return model._acceleration._features(levels)[: len(model._acceleration._slopes)]
+    return model.effect.features(levels)[: len(model.effect.slopes)]
 
 
 def _undetermined(
-    model: Model, features: list[Array], theta: Array, information: Array
+    model: LifeModel, features: list[Array], theta: Array, information: Array
 ) -> list[str]:
     scales = np.sqrt(np.diag(information))
     values, vectors = np.linalg.eigh(information / scales / scales[:, None])
     errors = np.sqrt(vectors**2 @ (1 / np.maximum(values, 1e-16))) / scales
-    spreads = dict(zip(model._acceleration._slopes, map(np.ptp, features), strict=False))
+    spreads = dict(zip(model.effect.slopes, map(np.ptp, features), strict=False))
     names = []
     for (name, link), role, value, se in zip(
-        model._links.items(), model._roles(), theta, errors, strict=True
+        model.links.items(), model.roles(), theta, errors, strict=True
     ):
-        if role == "slope" and model._has_law:
+        if role == "slope" and model.has_intercept:
             se *= spreads.get(name, 0.0)
         elif link.is_real:
             continue
@@ -61,17 +60,20 @@ def _undetermined(
 
 
 def why_unfit(
-    model: Model, space: Space, numbers: Array, thetas: Array, informations: Array
+    model: LifeModel, space: Space, numbers: Array, thetas: Array, informations: Array
 ) -> str | None:
     """A plain statement that the plan's data could not be fitted, or None if they could."""
     plan = space.checked_plan(numbers)
     if plan.n <= len(model.parameters):
         # So few units are a way to ask for figures per unit, and not a test that anyone will run.
-        informations, units = informations * _NOMINAL / plan.n, apportion(_NOMINAL, plan._shares)
+        informations, units = (
+            informations * _NOMINAL / plan.n,
+            apportion(_NOMINAL, inner(plan).shares),
+        )
     else:
         units = plan.units
     levels = levels_in(model, plan, np.array(units) > 0)
-    if not (cause := levels and model._confounded(levels)):
+    if not (cause := levels and model.confounded(levels)):
         features = features_in_reach(model, space, numbers)
         found = (
             _undetermined(model, features, *pair) for pair in zip(thetas, informations, strict=True)

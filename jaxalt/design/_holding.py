@@ -1,31 +1,30 @@
 """Changing a planning value while what is known of life stays as it was."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from jaxalt._engine.delta import delta_once
+from jaxalt._engine.delta import linked_at
 from jaxalt._errors import InputError
-from jaxalt._model.model import Model
-from jaxalt._numerics.precision import Array
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array
 from jaxalt._targets.labels import label_of
 from jaxalt._targets.queries import scalar_query
 from jaxalt._targets.targets import LifeTarget, Scale
 
 
-def holding(model: Model, hold: LifeTarget | Mapping[str, Any], thetas: Array) -> Array:
+def holding(model: LifeModel, hold: LifeTarget | Mapping[str, float], thetas: Array) -> Array:
     """`thetas`, each with its scale moved so that `hold` is what it is under the first."""
     from scipy.optimize import brentq
 
     target = Scale(hold) if isinstance(hold, Mapping) else hold
     if not isinstance(target, LifeTarget):
         raise InputError('hold must be a stress such as {"temp_C": 120}, or a target of life.')
-    if (name := model._locator) is None or name not in model._links:
+    if (name := model.locator) is None or name not in model.links:
         raise InputError("To hold life at a stress, the model needs a free intercept or scale.")
     index, link, query = (
         model.parameters.index(name),
-        model._links[name],
+        model.links[name],
         scalar_query(model, target),
     )
     if np.ptp(thetas[:, index]):
@@ -35,7 +34,7 @@ def holding(model: Model, hold: LifeTarget | Mapping[str, Any], thetas: Array) -
         return np.r_[theta[:index], link.natural(x), theta[index + 1 :]]
 
     def position(theta: Array) -> float:
-        return float(delta_once(model, query, theta, np.eye(len(theta))).z[0])
+        return float(linked_at(model, query, theta)[0])
 
     def excess(x: float, theta: Array) -> float:
         return float(np.clip(position(moved(x, theta)) - wanted, -1e6, 1e6))
@@ -50,17 +49,15 @@ def holding(model: Model, hold: LifeTarget | Mapping[str, Any], thetas: Array) -
     return np.array([thetas[0], *map(solved, thetas[1:])])
 
 
-def swing(model: Model, features: list[Array], thetas: Array) -> str | None:
+def swing(model: LifeModel, features: list[Array], thetas: Array) -> str | None:
     """A warning, if changing slopes alone moves life at every level far more than between them."""
     names = model.parameters
-    if not (features and model._has_law and "intercept" in names) or np.ptp(thetas[:, 0]):
+    if not (features and model.has_intercept and "intercept" in names) or np.ptp(thetas[:, 0]):
         return None
-    slopes = [
-        k for k in model._acceleration._slopes if k in names and np.ptp(thetas[:, names.index(k)])
-    ]
+    slopes = [k for k in model.effect.slopes if k in names and np.ptp(thetas[:, names.index(k)])]
     if not slopes:
         return None
-    by_name = dict(zip(model._acceleration._slopes, features, strict=True))
+    by_name = dict(zip(model.effect.slopes, features, strict=True))
     swings = np.ptp(sum(thetas[:, [names.index(k)]] * by_name[k] for k in slopes), axis=0)
     if swings.min() < max(np.log(3), 1.5 * np.ptp(swings)):
         return None

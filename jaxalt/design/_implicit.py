@@ -4,16 +4,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._model.model import Model
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import kernel
-from jaxalt._numerics.precision import Array
 from jaxalt.design._criteria import Goal
 from jaxalt.design._search import Aim, Search, read
 from jaxalt.design._space import Space
 
 
 @kernel(static=1)
-def _linearise(model: Model, goal: Goal, space: Space, aim: Aim, point: Array) -> tuple[Array, ...]:
+def _linearise(
+    model: LifeModel, goal: Goal, space: Space, aim: Aim, point: Array
+) -> tuple[Array, ...]:
     size = len(space.axes)
 
     def lagrangian(point: Array) -> tuple[Array, tuple[Array, ...]]:

@@ -1,18 +1,19 @@
 """From planning values and a plan to a `Design`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from jaxalt._errors import InputError, choice, expect, warn
 from jaxalt._model.model import Model
+from jaxalt._numerics.arrays import Array, Floats, Numbers
 from jaxalt._numerics.compiling import take
-from jaxalt._numerics.precision import Array, float64, scalar, traced
-from jaxalt._plans.plan import Plan
-from jaxalt._studies.setup import parameter_sets
+from jaxalt._numerics.precision import float64, scalar, traced
+from jaxalt._plans.plan import Plan, is_open
+from jaxalt._studies.setup import ParameterSets, parameter_sets
 from jaxalt.design._criteria import Criterion, checked_weights, for_pilot, goal_of
 from jaxalt.design._evaluation import checked_model, unusable, vector
+from jaxalt.design._optimum import Optimum
 from jaxalt.design._result import Design
 from jaxalt.design._search import Found, Search
 from jaxalt.design._space import space_of
@@ -22,7 +23,7 @@ _ON_FACE = 1e-7
 
 
 def search_of(
-    model: Any, plan: Any, criterion: Criterion, min_failures: float, worst: bool
+    declared: Model, plan: Plan, criterion: Criterion, min_failures: float, worst: bool
 ) -> Search:
     """The search that these arguments ask for, checked."""
     expect("plan", plan, Plan, "a ja.Plan")
@@ -32,13 +33,13 @@ def search_of(
         )
     if (floor := scalar("min_failures", min_failures)) < 0:
         raise InputError(f"min_failures must be at least 0; got {floor:g}.")
-    model = checked_model(model, plan)
+    model = checked_model(declared, plan)
     return Search(model, goal_of(model, criterion), space_of(model, plan), floor, worst)
 
 
-def require_free(plan: Any) -> None:
+def require_free(plan: Plan) -> None:
     """Refuse a plan that leaves nothing to choose."""
-    if isinstance(plan, Plan) and not plan._is_open:
+    if isinstance(plan, Plan) and not is_open(plan):
         raise InputError(
             "The plan has no ja.Free() number to choose. To judge it as it is, use "
             "ja.design.assess or ja.design.evaluate."
@@ -67,7 +68,7 @@ def _alike(a: Array, b: Array) -> bool:
     return bool(np.all(np.abs(a - b) < 2e-3 * scales[..., None] * scales[..., None, :]))
 
 
-def design_of(search: Search, criterion: Criterion, found: Found, weights: Array) -> Design:
+def design_of(search: Search, criterion: Criterion, found: Found, weights: Floats) -> Design:
     """The best of what was found, moved onto any face that it is next to."""
     require_usable(search, found)
     space, aim, z = search.space, take(found.aim, [0]), found.z[0]
@@ -88,21 +89,20 @@ def design_of(search: Search, criterion: Criterion, found: Found, weights: Array
         ):
             seen.append(index)
             others.append(({k: float(numbers[i]) for i, k in space.names.items()}, math.exp(value)))
-    return Design(
-        search, criterion, point, faces, aim, reading, weights, others, bool(found.settled[0])
-    )
+    optimum = Optimum(search, point, faces, aim, reading, weights, bool(found.settled[0]))
+    return Design(optimum, criterion, others)
 
 
 @float64
 def optimize(
     model: Model,
-    params: Any,
+    params: ParameterSets,
     plan: Plan,
     criterion: Criterion,
     *,
     min_failures: float = 0.0,
     over: str = "mean",
-    weights: Any = None,
+    weights: Numbers | None = None,
     relative: bool = False,
 ) -> Design:
     """Choose the plan's `Free` numbers so that `criterion` is least.
@@ -130,7 +130,7 @@ def optimize(
 
 
 @float64
-def assess(model: Model, params: Any, plan: Plan, criterion: Criterion) -> Design:
+def assess(model: Model, params: ParameterSets, plan: Plan, criterion: Criterion) -> Design:
     """The report that `optimize` gives, for a plan with no `Free` number."""
     search = search_of(model, plan, criterion := for_pilot(criterion, params), 0.0, False)
     if search.space.free:
@@ -139,7 +139,11 @@ def assess(model: Model, params: Any, plan: Plan, criterion: Criterion) -> Desig
 
 
 def _design(
-    search: Search, params: Any, criterion: Criterion, weights: Any, relative: bool
+    search: Search,
+    params: ParameterSets,
+    criterion: Criterion,
+    weights: Numbers | None,
+    relative: bool,
 ) -> Design:
     thetas = np.array([vector(search.model, each) for _, each in parameter_sets(params)])
     weights, offsets = checked_weights(weights, len(thetas)), np.zeros(len(thetas))

@@ -4,21 +4,24 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from jaxalt._declared import inner
 from jaxalt._display.tables import show_levels
 from jaxalt._engine.delta import linked_gradient
 from jaxalt._errors import InputError, expect, unknown
-from jaxalt._model.model import Model, require_life_model
+from jaxalt._model.life_model import LifeModel
+from jaxalt._model.model import Model, life_model_of
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import kernel
 from jaxalt._numerics.links import FAILURE
-from jaxalt._numerics.precision import Array, float64, scalar
+from jaxalt._numerics.precision import float64, scalar
 from jaxalt._targets.labels import label_of
 from jaxalt._targets.queries import Query, scalar_query
-from jaxalt._targets.targets import Chance, Quantile, Target
+from jaxalt._targets.targets import Probability, Quantile, Target
 
 _gradient = kernel(static=1)(linked_gradient)
 
 
-def _equation(model: Model, point: object) -> tuple[Query, float]:
+def _equation(model: LifeModel, point: object) -> tuple[Query, float]:
     """A known point as a query and its value on the link's scale."""
     if not isinstance(point, list | tuple) or len(point) != 2:
         raise InputError(
@@ -28,9 +31,16 @@ def _equation(model: Model, point: object) -> tuple[Query, float]:
     target, query = point[0], scalar_query(model, point[0])
     query.link.check(f"The value of {label_of(target)}", value := scalar("A known value", point[1]))
     z = float(query.link.linked(value))
-    if isinstance(target, Chance) and target.given is None and target.t > 0 and z < 3:
+    if (
+        isinstance(target, Probability)
+        and target.given is None
+        and inner(target).argument > 0
+        and z < 3
+    ):
         # As a quantile it is linear in the intercept and slopes, and so is solved from any start.
-        return scalar_query(model, Quantile(FAILURE.natural(z), target.at)), float(np.log(target.t))
+        return scalar_query(model, Quantile(FAILURE.natural(z), target.at)), float(
+            np.log(inner(target).argument)
+        )
     return query, z
 
 
@@ -53,7 +63,9 @@ def _newton(gaps: Callable[[Array], tuple[Array, Array]], x: Array, curved: Arra
 
 @float64
 def planning_values(
-    model: Model, known: Sequence[tuple[Target, float]], params: Mapping[str, float] | None = None
+    model: Model,
+    known: Sequence[tuple[Target, float]],
+    params: Mapping[str, float] | None = None,
 ) -> dict[str, float]:
     """The parameters under which some targets have their known values.
 
@@ -63,23 +75,23 @@ def planning_values(
             `[(ja.FailureProbability(183, at={"temp_C": 120}), 0.9)]`.
         params: Parameters that are known as they stand, such as the shape or an activation energy.
     """
-    model = require_life_model("Finding planning values", model)
+    life = life_model_of("Finding planning values", model)
     expect("known", known, (list, tuple), "a list of pairs of a target and its value")
     expect("params", params, (Mapping, type(None)), 'a dict such as {"shape": 2}')
     for name in (params := params or {}):
-        if name not in (*model.parameters, *model.fixed):
-            raise unknown("parameter", name, model.parameters)
-    sought = [name for name in model.parameters if name not in params]
+        if name not in (*life.parameters, *life.fixed):
+            raise unknown("parameter", name, life.parameters)
+    sought = [name for name in life.parameters if name not in params]
     if len(known) != len(sought) or not sought:
         raise InputError(
             f"{len(known)} known point(s) cannot set {len(sought)} parameter(s): "
             f"{', '.join(sought) or 'none'}. Give one point for each that params leaves out."
         )
     equations, links = (
-        [_equation(model, point) for point in known],
-        [model._links[k] for k in sought],
+        [_equation(life, point) for point in known],
+        [life.links[k] for k in sought],
     )
-    places = [model.parameters.index(name) for name in sought]
+    places = [life.parameters.index(name) for name in sought]
 
     def values(x: Array) -> dict[str, float]:
         own = dict(
@@ -89,24 +101,24 @@ def planning_values(
                 strict=True,
             )
         )
-        return {name: own[name] if name in own else params[name] for name in model.parameters}
+        return {name: own[name] if name in own else params[name] for name in life.parameters}
 
     def gaps(x: Array) -> tuple[Array, Array]:
         theta = np.array([*values(x).values()], float)
-        found = [_gradient(model, query, theta) for query, _ in equations]
+        found = [_gradient(life, query, theta) for query, _ in equations]
         stretch = [link.stretch(z) for link, z in zip(links, x, strict=True)]
         misses = [z[0] - wanted for (z, _), (_, wanted) in zip(found, equations, strict=True)]
         return np.array(misses), np.array([gradient[0, places] for _, gradient in found]) * stretch
 
-    starts = {**dict.fromkeys(sought, 1.0), **model.family._start}
+    starts = {**dict.fromkeys(sought, 1.0), **life.family.start}
     first = np.array(
         [
             0.0 if k.is_real else k.linked(starts[name])
             for name, k in zip(sought, links, strict=True)
         ]
     )
-    model._vector({**params, **values(first)})
-    curved = np.array([model._roles()[place] == "shape" for place in places])
+    life.vector({**params, **values(first)})
+    curved = np.array([life.roles()[place] == "shape" for place in places])
     tried = (_newton(gaps, first + shift * curved, curved) for shift in (0, 1.5, -1.5, 3))
     if found := [x for x in tried if x is not None]:
         if other := [x for x in found if np.abs(x - found[0]).max() > 1e-5]:

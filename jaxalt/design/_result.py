@@ -3,28 +3,28 @@
 import dataclasses
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
-from jaxalt._display.report import Report, Section
+from jaxalt._declared import inner
+from jaxalt._display.report import Facts, Report, Section
 from jaxalt._display.tables import Chance, Table, show, show_levels
 from jaxalt._engine.delta import Linked, critical_value
-from jaxalt._errors import InputError, choice, probability
-from jaxalt._model.wording import model_title, parameter_title
+from jaxalt._errors import InputError, probability
+from jaxalt._fitting.intervals.wald import Wald
+from jaxalt._model.wording import model_title
 from jaxalt._numerics.compiling import take
-from jaxalt._numerics.precision import Array, float64
-from jaxalt._plans.numbers import nearest_whole
+from jaxalt._numerics.precision import float64
 from jaxalt._plans.plan import Plan, require_plan
-from jaxalt._plans.stops.stopping import Later, Progressive, limits_of
 from jaxalt._storage.description import describe
-from jaxalt._targets.labels import title_of
+from jaxalt._targets.labels import title_in
 from jaxalt.design._check import Check, check
 from jaxalt.design._criteria import Criterion, Variance, quantities
 from jaxalt.design._evaluation import checked_model, doubts_about, target_doubts, value_of
 from jaxalt.design._fitness import why_unfit
 from jaxalt.design._implicit import optimum_derivatives
-from jaxalt.design._search import SLACK, Aim, Reading, Search
+from jaxalt.design._optimum import Optimum
+from jaxalt.design._search import SLACK
 from jaxalt.design._stages import chance_of_empty_stage, stage_rows
 
 
@@ -39,42 +39,38 @@ class Design(Report):
         other_optima: (chosen numbers, value) of poorer local optima, up to 10 times the best.
     """
 
-    _search: Search
+    _inner: Optimum
     criterion: Criterion
-    _z: Array
-    _faces: Array
-    _aim: Aim
-    _reading: Reading
-    _weights: Array
     other_optima: list[tuple[dict[str, float], float]]
-    _settled: bool = True
 
     @functools.cached_property
     def plan(self) -> Plan:
         """The plan with its numbers filled in."""
-        return self._search.space.checked_plan(self._reading.numbers)
+        return self._inner.search.space.checked_plan(self._inner.reading.numbers)
 
     @functools.cached_property
     def value(self) -> float:
         """The criterion for the plan's `n` units, or its mean or worst over the planning values."""
-        return math.exp(self._search.value(self._aim, self._reading)[0])
+        return math.exp(self._inner.search.value(self._inner.aim, self._inner.reading)[0])
 
     @property
     def values(self) -> list[float]:
         """The criterion under each set of planning values."""
-        return np.exp(self._reading.verdict.log_value).tolist()
+        return np.exp(self._inner.reading.verdict.log_value).tolist()
 
     @property
     def chosen(self) -> dict[str, float]:
         """The numbers that were free, by name."""
-        space = self._search.space
-        return {name: space.exact(self._reading.numbers)[i] for i, name in space.names.items()}
+        space = self._inner.search.space
+        return {
+            name: space.exact(self._inner.reading.numbers)[i] for i, name in space.names.items()
+        }
 
     @property
     def at_boundary(self) -> list[str]:
         """The chosen numbers that are at an end of their range."""
-        space, numbers = self._search.space, self._reading.numbers
-        ends = {i for i, face in zip(space.axes, self._faces, strict=True) if face} - {
+        space, numbers = self._inner.search.space, self._inner.reading.numbers
+        ends = {i for i, face in zip(space.axes, self._inner.faces, strict=True) if face} - {
             *space.shares
         }
         for i in space.shares if len(space.shares) > 1 else ():
@@ -83,20 +79,13 @@ class Design(Report):
         return [space.names[i] for i in sorted(ends)]
 
     @property
-    def _thetas(self) -> Array:
-        return self._aim.thetas[0]
-
-    @property
     def _terms(self) -> list[Variance]:
-        return [term for _, term in self.criterion._terms(self._search.model)]
-
-    def _mean(self, array: Array) -> Array:
-        return np.tensordot(self._weights[self._weights > 0], array[self._weights > 0], 1)
+        return [term for _, term in inner(self.criterion).terms(self._inner.search.model)]
 
     @property
     def se(self) -> dict[str, float]:
         """The standard error to expect for each of the criterion's targets, or each parameter."""
-        errors = np.sqrt(self._mean(self._reading.verdict.variances)).tolist()
+        errors = np.sqrt(self._inner.mean(self._inner.reading.verdict.variances)).tolist()
         return dict(zip(quantities(self._terms), errors, strict=True))
 
     def limits(self, *, level: float = 0.95) -> dict[str, tuple[float, float, float]]:
@@ -105,27 +94,23 @@ class Design(Report):
         These are the (value, lower, upper) that `fit` would give, were its estimates on the mark.
         """
         critical, found = critical_value(probability("level", level)), []
-        values = self._mean(self._reading.verdict.values)
+        values = self._inner.mean(self._inner.reading.verdict.values)
         for term, query, value, se in zip(
-            self._terms, self._search.goal.queries, values, self.se.values(), strict=True
+            self._terms, self._inner.search.goal.queries, values, self.se.values(), strict=True
         ):
             with np.errstate(all="ignore"):
                 value, se = (np.exp(value), np.exp(value) * se) if term.log else (value, se)
                 z = query.link.linked(value)
-                ends = Linked(z, se / query.link.stretch(z)).limits(query.link, critical, "wald")
+                ends = Wald().around(Linked(z, se / query.link.stretch(z)), query.link, critical)
             kind = Chance if query.link.falls else float
-            found.append((kind(value), kind(ends[0]), kind(ends[1])))
+            found.append((kind(value), kind(float(ends[0])), kind(float(ends[1]))))
         plain = [dataclasses.replace(term, log=False) for term in self._terms]
         return dict(zip(quantities(plain), found, strict=True))
 
     def _expected_limits(self) -> Table:
-        model = self._search.model
+        model = self._inner.search.model
         rows = [
-            {
-                "quantity": parameter_title(model, term.target)
-                if isinstance(term.target, str)
-                else title_of(term.target)
-            }
+            {"quantity": title_in(model, term.target)}
             | dict(zip(("planning value", "lower", "upper"), limits, strict=True))
             for term, limits in zip(self._terms, self.limits().values(), strict=True)
         ]
@@ -135,17 +120,23 @@ class Design(Report):
     @float64
     def warnings(self) -> list[str]:
         """Reasons not to run or trust the plan, such as that its data could not be fitted."""
-        model, expected = self._search.model, self._reading.verdict.expected
-        pairs = zip(self._thetas, expected.errors, strict=True)
+        model, expected = self._inner.search.model, self._inner.reading.verdict.expected
+        pairs = zip(self._inner.thetas, expected.errors, strict=True)
         found = [
             x for theta, errors in pairs for x in doubts_about(model, theta, self.plan, errors)
         ]
-        numbers = self._reading.numbers
-        unfit = why_unfit(model, self._search.space, numbers, self._thetas, expected.information)
-        early = (
-            None if self._settled else "The search stopped early, so the plan may not be the best."
+        numbers = self._inner.reading.numbers
+        unfit = why_unfit(
+            model, self._inner.search.space, numbers, self._inner.thetas, expected.information
         )
-        rough = target_doubts(model, self._search.goal, self._thetas[0], expected.information[0])
+        early = (
+            None
+            if self._inner.settled
+            else "The search stopped early, so the plan may not be the best."
+        )
+        rough = target_doubts(
+            model, self._inner.search.goal, self._inner.thetas[0], expected.information[0]
+        )
         return list(dict.fromkeys(filter(None, [unfit, early, *found, *rough])))
 
     @property
@@ -156,12 +147,14 @@ class Design(Report):
     @functools.cached_property
     @float64
     def _empty(self) -> tuple[float, str]:
-        pairs = zip(self._thetas, self._reading.verdict.expected.failures, strict=True)
+        pairs = zip(self._inner.thetas, self._inner.reading.verdict.expected.failures, strict=True)
         try:
-            found = [chance_of_empty_stage(self._search.model, x, self.plan, f) for x, f in pairs]
+            found = [
+                chance_of_empty_stage(self._inner.search.model, x, self.plan, f) for x, f in pairs
+            ]
         except InputError as error:
             return math.nan, f"the plan cannot be run with whole units. {error}"
-        return float(self._weights @ [chance for chance, _ in found]), found[0][1]
+        return float(self._inner.weights @ [chance for chance, _ in found]), found[0][1]
 
     @property
     def chance_of_empty_stage(self) -> float:
@@ -171,94 +164,60 @@ class Design(Report):
     @float64
     def efficiency(self, plan: Plan) -> float:
         """The efficiency of another plan, per unit: at 0.8, it needs 1 / 0.8 times the units."""
-        model = checked_model(self._search.model, require_plan(plan))
-        values = [value_of(model, self._search.goal, theta, plan) for theta in self._thetas]
-        ratios = np.array(values) / np.exp(self._aim.offsets[0])
-        other = ratios.max() if self._search.worst else self._weights @ ratios
-        power = 1 / self.criterion._degree(model)
+        model = checked_model(self._inner.search.model.declared, require_plan(plan))
+        values = [
+            value_of(model, self._inner.search.goal, theta, plan) for theta in self._inner.thetas
+        ]
+        ratios = np.array(values) / np.exp(self._inner.aim.offsets[0])
+        other = ratios.max() if self._inner.search.worst else self._inner.weights @ ratios
+        power = 1 / inner(self.criterion).degree(model)
         return float((self.value / other) ** power * self.plan.n / plan.n)
 
     @float64
     def derivatives(self) -> dict[str, dict[str, float]]:
         """How each chosen number, and `"value"`, moves per unit change of each planning value."""
-        if len(self._thetas) > 1:
+        if len(self._inner.thetas) > 1:
             raise InputError("Derivatives are for a plan made at one set of planning values.")
-        numbers, value = optimum_derivatives(self._search, take(self._aim, 0), self._z, self._faces)
-        rows = {name: numbers[i] for i, name in self._search.space.names.items()}
+        numbers, value = optimum_derivatives(
+            self._inner.search, take(self._inner.aim, 0), self._inner.z, self._inner.faces
+        )
+        rows = {name: numbers[i] for i, name in self._inner.search.space.names.items()}
         rows["value"] = self.value * value
-        parameters = self._search.model.parameters
+        parameters = self._inner.search.model.parameters
         return {k: dict(zip(parameters, row.tolist(), strict=True)) for k, row in rows.items()}
 
     def check(self, *, replicates: int = 2000, seed: int = 0, progress: bool = False) -> Check:
         """Simulate the plan, and set the variances found beside the large-sample ones."""
-        options = {"replicates": replicates, "seed": seed, "progress": progress}
-        variances = self._reading.verdict.variances
-        return check(self._search.model, self._thetas, self.plan, self._terms, variances, **options)
-
-    @property
-    def _axes(self) -> list[str]:
-        return [self._search.space.names[i] for i in self._search.space.axes]
-
-    @float64
-    def _curve(self, name: str | None) -> tuple[str, Array, Array]:
-        """The criterion as one free number runs over its range."""
-        space, names = self._search.space, self._axes
-        if not names:
-            raise InputError("This plan had no free number to plot against.")
-        axis = names.index(choice("free number", name or names[0], names))
-        points = np.tile(self._z, (401, 1))
-        points[:-1, axis] = np.linspace(0.001, 0.999, 400)
-        aims = take(self._aim, np.zeros(len(points), int))
-        reading = self._search.survey(aims, points[np.argsort(points[:, axis])])
-        return (
-            names[axis],
-            reading.numbers[:, space.axes[axis]],
-            np.exp(self._search.value(aims, reading)),
-        )
+        model, variances = self._inner.search.model.declared, self._inner.reading.verdict.variances
+        problem = model, self._inner.thetas, self.plan, self._terms, variances
+        return check(*problem, replicates=replicates, seed=seed, progress=progress)
 
     def _table(self) -> Table:
-        _, failures, starts, _ = self._reading.verdict.expected
-        return Table(stage_rows(self.plan, self._mean(failures), self._mean(starts)), digits=6)
+        _, failures, starts, _ = self._inner.reading.verdict.expected
+        return Table(
+            stage_rows(inner(self.plan), self._inner.mean(failures), self._inner.mean(starts)),
+            digits=6,
+        )
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> Facts:
         names = ("value", "values", "chosen", "at_boundary", "se", "chance_of_empty_stage")
         facts = {
-            "criterion": self.criterion._label,
+            "criterion": inner(self.criterion).label,
             "plan": describe(self.plan),
             "limits": self.limits(),
         }
         return facts | {name: getattr(self, name) for name in (*names, "other_optima", "warnings")}
 
-    def _stop(self, group: int) -> str:
-        rule, plan = self.plan._rules[group], self.plan
-        limits, parts = limits_of(rule), []
-        if time := limits.earliest or (limits.latest if limits.latest < math.inf else None):
-            parts.append(f"at time {show(time, 6)}")
-        if limits.failures:
-            units = plan.n if plan._pooled else plan.units[group]
-            share = limits.failures._share(max(units, 1))
-            parts.append(f"at failure {nearest_whole(share * units)} (fraction {show(share, 6)})")
-        if isinstance(rule, Progressive):
-            parts[0] += ", with progressive removals"
-        if len(parts) == 2:
-            order = "last" if isinstance(rule, Later) else "first"
-            return f"{' or '.join(parts)}, whichever is {order}"
-        return (
-            parts[0] if parts else "at the last inspection" if plan.inspections else "when all fail"
-        )
-
     def _notes(self) -> list[str]:
-        stops = [self._stop(group) for group in range(len(self.plan.units))]
+        scheme = inner(self.plan)
+        otherwise = "at the last inspection" if scheme.inspections else "when all fail"
+        stops = [x.words(scheme.among(k)) or otherwise for k, x in enumerate(scheme.stops)]
         notes = [f"Stop {'; '.join(stops if len(set(stops)) > 1 else stops[:1])}."]
         if self.plan.inspections:
             notes.append(f"Inspect at {', '.join(show(t, 6) for t in self.plan.inspections)}.")
         chance, how = self._empty
         notes.append(f"Chance that some stage sees no failure: {show(chance, 3)} ({how}).")
-        if any(isinstance(rule, Progressive) for rule in self.plan._rules):
-            notes.append(
-                "One list of removals has no large-sample limit of its own. These figures are for "
-                "ever larger tests with the same pattern, scaled to n; check them by simulation."
-            )
+        notes += dict.fromkeys(stop.caveat for stop in scheme.stops if stop.caveat)
         if self.at_boundary:
             notes.append(f"The optimum is on a boundary in {', '.join(self.at_boundary)}.")
         if empty := [str(group) for group, units in enumerate(self.plan.units, 1) if not units]:
@@ -266,26 +225,28 @@ class Design(Report):
                 f"No whole unit goes to group {', '.join(empty)}, so the test may not identify "
                 "every parameter. To keep every group, set min_failures."
             )
-        if self._reading.shortfall.max() > -10 * SLACK:
-            notes.append(f"The floor of {self._search.floor:g} expected failures binds.")
+        if self._inner.reading.shortfall.max() > -10 * SLACK:
+            notes.append(f"The floor of {self._inner.search.floor:g} expected failures binds.")
         others = self.other_optima[:3]
         return notes + [
             f"Another local optimum: {show(v, 6)} at {show_levels(x)}." for x, v in others
         ]
 
     def _sections(self) -> list[Section]:
-        label, sets = self.criterion._label, len(self._thetas)
-        if self._aim.offsets.any():
+        label, sets = inner(self.criterion).label, len(self._inner.thetas)
+        if self._inner.aim.offsets.any():
             label += " over its least possible value"
         if sets > 1:
-            label += f" ({'worst' if self._search.worst else 'mean'} of {sets} parameter sets)"
-        values = self._mean(self._reading.verdict.values).tolist()
+            label += (
+                f" ({'worst' if self._inner.search.worst else 'mean'} of {sets} parameter sets)"
+            )
+        values = self._inner.mean(self._inner.reading.verdict.values).tolist()
         precision = [
             {"quantity": quantity, "planning value": value, "se": se}
             for (quantity, se), value in zip(self.se.items(), values, strict=True)
         ]
         heading = [
-            model_title(self._search.model),
+            model_title(self._inner.search.model),
             f"With {self.plan.n} units, the {label} is {self.value:.6g}.",
         ]
         heading += [f"Best plan: {show_levels(self.chosen)}"] if self.chosen else []

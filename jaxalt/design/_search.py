@@ -1,23 +1,24 @@
 """The search for the best point of a space: a scan, and then L-BFGS from its best dips."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxalt._engine.lbfgs import minimise
-from jaxalt._model.model import Model
-from jaxalt._numerics.compiling import in_batches, kernel, map_first, take
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array, Scalar
+from jaxalt._numerics.compiling import Kernel, in_batches, kernel, map_first, take
 from jaxalt._numerics.devices import on_cpu
-from jaxalt._numerics.precision import Array
 from jaxalt._plans.profiles import change_times
 from jaxalt._scheduling import in_threads
 from jaxalt.design._criteria import Goal
 from jaxalt.design._evaluation import Verdict, verdict_of
 from jaxalt.design._space import Space
+
+T = TypeVar("T")
 
 _WIDTH = 128
 _MOST_EVALUATIONS = 2000
@@ -54,11 +55,13 @@ class Reading(NamedTuple):
 
 def stages_of(space: Space) -> list[tuple[int, int]]:
     """(segment, group) of each stage."""
-    counts = [len(change_times(profile)) + 1 for profile in space.positions._profiles]
+    counts = [len(change_times(profile)) + 1 for profile in space.positions.profiles]
     return [(segment, group) for group, count in enumerate(counts) for segment in range(count)]
 
 
-def read(model: Model, goal: Goal, space: Space, aim: Aim, z: Array, life_span: Array) -> Reading:
+def read(
+    model: LifeModel, goal: Goal, space: Space, aim: Aim, z: Array, life_span: Array
+) -> Reading:
     """Judge one point of the cube."""
     numbers = space.numbers(model, z, life_span)
     verdict = jax.vmap(lambda theta: verdict_of(model, goal, theta, space.plan(numbers)))(
@@ -90,7 +93,9 @@ def _lanes() -> int:
 
 
 @kernel(static=1)
-def survey_lanes(model: Model, goal: Goal, space: Space, items: Any, count: Array) -> Reading:
+def survey_lanes(
+    model: LifeModel, goal: Goal, space: Space, items: tuple[Aim, Array], count: Array
+) -> Reading:
     def one(item: tuple[Aim, Array]) -> Reading:
         aim, z = item
         return read(model, goal, space, aim, z, space.life_span(model, aim.thetas))
@@ -99,7 +104,9 @@ def survey_lanes(model: Model, goal: Goal, space: Space, items: Any, count: Arra
 
 
 @kernel(static=1)
-def descend_lanes(model: Model, goal: Goal, space: Space, items: Any, count: Array) -> Any:
+def descend_lanes(
+    model: LifeModel, goal: Goal, space: Space, items: tuple[Aim, Array], count: Array
+) -> tuple[Array, Array]:
     def one(item: tuple[Aim, Array]) -> tuple[Array, Array]:
         aim, angles = item
         life_span = space.life_span(model, aim.thetas)
@@ -109,7 +116,7 @@ def descend_lanes(model: Model, goal: Goal, space: Space, items: Any, count: Arr
 
         reach = 0.1 if len(angles) == 1 else 0.4
         end = minimise(merit, angles, _MOST_EVALUATIONS, reach, forward=True)
-        return from_angles(end.x), end.settled
+        return from_angles(end.x), jnp.asarray(end.settled)
 
     return map_first(one, items, count, _lanes())
 
@@ -128,13 +135,13 @@ class Found(NamedTuple):
 class Search:
     """A criterion over a space."""
 
-    model: Model
+    model: LifeModel
     goal: Goal
     space: Space
     floor: float = 0.0
     worst: bool = False
 
-    def aims(self, thetas: Array, weights: Array = 1.0, offsets: Array = 0.0) -> Aim:
+    def aims(self, thetas: Array, weights: Scalar = 1.0, offsets: Scalar = 0.0) -> Aim:
         """One aim for each problem, from planning values of shape (problems, sets, parameters)."""
         each, ones = np.ones(thetas.shape[:2]), np.ones(len(thetas))
         with np.errstate(divide="ignore"):
@@ -157,8 +164,8 @@ class Search:
             self, space=dataclasses.replace(self.space, low=numbers, high=numbers)
         )
 
-    def _call(self, lanes: Callable[..., Any], aims: Aim, points: Array, least: int) -> Any:
-        def run(items: Any, count: int) -> Any:
+    def _call(self, lanes: Kernel[T], aims: Aim, points: Array, least: int) -> T:
+        def run(items: tuple[Aim, Array], count: int) -> T:
             return lanes(self.model, self.goal, self.space, items, count)
 
         return in_threads(lambda part: in_batches(run, part, _WIDTH), (aims, points), least)
@@ -179,7 +186,7 @@ class Search:
         """The problem and the point from which each descent starts."""
         size, problems = len(self.space.axes), len(aims.floor)
         # Each gap between given inspections can hold an optimum of its own.
-        given = set(self.space.positions.inspections or ()) - set(self.space.free)
+        given = set(self.space.positions.inspections) - set(self.space.free)
         finer = min(1 + len(given) // 2, 32)
         points = np.sin((np.arange(64 * finer)[:, None] + 0.5) * np.pi / (128 * finer)) ** 2
         if size != 1:
@@ -214,7 +221,7 @@ class Search:
     def run(self, aims: Aim) -> list[Found]:
         """The local optima of each problem."""
         owners, z = self._starts(aims)
-        aims, settled = take(aims, owners), np.ones(len(z), bool)
+        aims, settled = take(aims, owners), cast("Array", np.ones(len(z), bool))
         for _ in range(_MOST_ROUNDS):
             if z.shape[1]:
                 # On a face the slope is zero, so a descent must start just inside.

@@ -4,15 +4,16 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from jaxalt._display.report import Report, Section
+from jaxalt._declared import inner
+from jaxalt._display.report import Facts, Report, Section
 from jaxalt._display.tables import Table, show_levels
 from jaxalt._errors import InputError, warn
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Params
+from jaxalt._numerics.arrays import Array, Tree
 from jaxalt._numerics.precision import float64
 from jaxalt._plans.numbers import is_sequence
 from jaxalt._plans.plan import Plan
@@ -44,22 +45,17 @@ class Sensitivity(Report):
     designs: list[Design]
     varied: list[str]
     _efficiencies: list[float]
-    _notes: list[str]
+    _inner: list[str]
     _held: list[str]
 
-    def _column(self, name: str) -> str:
-        """A parameter's heading. It may have the name of one of the table's own columns."""
-        taken = name in ("value", "efficiency", "at_boundary", "other_optima", *self.base.chosen)
-        return f"{name} (parameter)" if taken else name
-
     def _sections(self) -> list[Section]:
-        return [self._table(), "\n".join(self._notes)]
+        return [self._table(), "\n".join(self._inner)]
 
-    def _facts(self) -> dict[str, Any]:
-        return {"notes": self._notes}
+    def _facts(self) -> Facts:
+        return {"notes": self._inner}
 
     def _table(self) -> Table:
-        model = self.base._search.model
+        model = inner(self.base).search.model
         own = [
             {**each.chosen, "value": each.value, "efficiency": efficiency}
             | {"at_boundary": bool(each.at_boundary), "other_optima": len(each.other_optima)}
@@ -67,7 +63,7 @@ class Sensitivity(Report):
         ]
         rows = [
             {
-                self._column(k): float(model._named(each._thetas[0])[k])
+                heading_of(self, k): float(model.named(inner(each).thetas[0])[k])
                 for k in (*self.varied, *self._held)
             }
             | row
@@ -77,7 +73,13 @@ class Sensitivity(Report):
         return Table(rows, f"Best plans, and the efficiency of the base plan ({base})")
 
 
-def _changes(grid: Any) -> Sequence[Mapping[str, Any]]:
+def heading_of(result: Sensitivity, name: str) -> str:
+    """A parameter's heading. It may have the name of one of the table's own columns."""
+    taken = name in ("value", "efficiency", "at_boundary", "other_optima", *result.base.chosen)
+    return f"{name} (parameter)" if taken else name
+
+
+def _changes(grid: Tree) -> Sequence[Mapping[str, float]]:
     if isinstance(grid, Mapping) and grid and all(map(is_sequence, grid.values())):
         if (size := math.prod(map(len, grid.values()))) > _MOST_ROWS:
             raise InputError(f"The grid has {size:,} combinations, and may have {_MOST_ROWS:,}.")
@@ -114,9 +116,10 @@ def sensitivity(
     require_free(plan)
     criterion = for_pilot(criterion, params)
     search, changes = search_of(model, plan, criterion, min_failures, False), _changes(grid)
-    base = model._named(vector(model, params))
-    thetas = np.array([vector(model, {**base, **change}) for change in [{}, *changes]])
-    thetas = thetas if hold is None else holding(model, hold, thetas)
+    life = search.model
+    base = life.named(vector(life, params))
+    thetas: Array = np.array([vector(life, {**base, **change}) for change in [{}, *changes]])
+    thetas = thetas if hold is None else holding(life, hold, thetas)
     aims = search.aims(thetas[:, None])
     designs = []
     for change, found in zip([{}, *changes], search.run(aims), strict=True):
@@ -125,12 +128,12 @@ def sensitivity(
         except InputError as error:
             raise InputError(f"At {show_levels(change) or 'the base values'}: {error}") from None
     # The base plan's own numbers, since a point of the cube shifts with the planning values.
-    numbers = designs[0]._reading.numbers
-    at_base = search.pinned(numbers).survey(aims, np.tile(designs[0]._z, (len(designs), 1)))
+    numbers = inner(designs[0]).reading.numbers
+    at_base = search.pinned(numbers).survey(aims, np.tile(inner(designs[0]).z, (len(designs), 1)))
     losses = at_base.verdict.log_value[:, 0] - np.log([design.value for design in designs])
-    efficiencies = np.exp(-losses / criterion._degree(model))
+    efficiencies = np.exp(-losses / inner(criterion).degree(life))
     varied = list(dict.fromkeys(name for change in changes for name in change))
-    notes = [swing(model, features_in_reach(model, search.space, numbers), thetas)]
+    notes = [swing(life, features_in_reach(life, search.space, numbers), thetas)]
     doubted = [(x, each) for x, each in zip([{}, *changes], designs, strict=True) if each.warnings]
     notes += [
         f"At {show_levels(x) or 'the base values'}: {each.warnings[0]}" for x, each in doubted
@@ -138,5 +141,5 @@ def sensitivity(
     said = list(filter(None, notes))
     for note in said[:3]:
         warn(note)
-    held = [] if hold is None else [str(model._locator)]
+    held = [] if hold is None else [str(life.locator)]
     return Sensitivity(designs[0], designs[1:], varied, efficiencies[1:].tolist(), said, held)

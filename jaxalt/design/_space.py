@@ -6,30 +6,30 @@ Order among times and fractions, and the sum of the shares, hold at every point 
 import dataclasses
 import functools
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxalt._accelerations.effect import AccelerationFactor, Law
+from jaxalt._accelerations.laws import Law
+from jaxalt._declared import inner
 from jaxalt._errors import InputError
-from jaxalt._model.model import Model
-from jaxalt._numerics.precision import Array
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array, Scalar, Tree
 from jaxalt._numerics.roots import increasing_root
 from jaxalt._numerics.special import expm1, log1p
 from jaxalt._numerics.trees import pytree
 from jaxalt._plans.numbers import Free, Midway, span
 from jaxalt._plans.plan import Plan
-from jaxalt._plans.profiles import FailureSteps, Groups, Ramp, change_times, constant, schedule_of
-from jaxalt._plans.stops.stopping import Later, limits_of
+from jaxalt._plans.profiles import FailureSteps, Profile, Ramp, change_times, constant, schedule_of
 from jaxalt._storage.description import build, describe
 
-Between = Callable[[Array, Array, Array], Array]
+Between = Callable[[Scalar, Scalar, Scalar], Scalar]
 
 
-def _linear(low: Array, high: Array, z: Array) -> Array:
+def _linear(low: Scalar, high: Scalar, z: Scalar) -> Tree:
     return low + (high - low) * z
 
 
@@ -52,13 +52,13 @@ class Space:
     `free` and `midway` are positions among the plan's leaves.
     """
 
-    structure: Any
+    structure: jax.tree_util.PyTreeDef
     free: tuple[int, ...]
     midway: tuple[int, ...]
     low: Array
     high: Array
 
-    def plan(self, numbers: Sequence[Any]) -> Plan:
+    def plan(self, numbers: Iterable[Scalar]) -> Plan:
         return jax.tree.unflatten(self.structure, list(numbers))
 
     def exact(self, numbers: Array) -> list[float]:
@@ -79,15 +79,14 @@ class Space:
         return True
 
     @functools.cached_property
-    def positions(self) -> Plan:
-        """The plan with each number replaced by its position."""
-        return self.plan(range(self.structure.num_leaves))
+    def positions(self) -> Tree:
+        """The plan's scheme, with each number replaced by its position."""
+        return inner(self.plan(range(len(self.low))))
 
     @property
     def shares(self) -> list[int]:
         """The positions of the free shares."""
-        grouped = isinstance(self.positions.stress, Groups)
-        return [i for i in self.positions._shares if grouped and i in self.free]
+        return [i for i in self.positions.shares if isinstance(i, int) and i in self.free]
 
     @property
     def axes(self) -> list[int]:
@@ -97,23 +96,21 @@ class Space:
     @functools.cached_property
     def names(self) -> dict[int, str]:
         """The open numbers, named much as Python reaches them: `changes[0]`, `temp_C[1]`."""
-        paths = [
-            jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(self.positions)
-        ]
+        paths = [jax.tree_util.keystr(k) for k, _ in jax.tree.leaves_with_path(self.plan(self.low))]
         short = [re.sub(r"^\.(stress\.)?(?:levels\['(.*)'\])?", r"\2", path) for path in paths]
         return {i: short[i] for i in sorted((*self.free, *self.midway))}
 
     def stress_numbers(self) -> dict[int, str]:
         """The stress of each level and ramp rate, by position."""
-        tables = [t for p in self.positions._profiles for t in (p.levels, getattr(p, "rates", {}))]
+        tables = [t for p in self.positions.profiles for t in (p.levels, getattr(p, "rates", {}))]
         return {i: k for table in tables for k, own in table.items() for i in jax.tree.leaves(own)}
 
-    def life_span(self, model: Model, thetas: Array) -> Array:
+    def life_span(self, model: LifeModel, thetas: Array) -> Array:
         """Times before which next to no unit fails, and after which next to none is left."""
-        steady: list[Any] = []
+        steady: list[Profile] = []
         for ends in (self.low, self.high):
             numbers = [ends[i - 1] if i in self.midway else ends[i] for i in range(len(ends))]
-            for profile in self.plan(numbers)._profiles:
+            for profile in inner(self.plan(numbers)).profiles:
                 if isinstance(profile, Ramp):
                     steady.append(dataclasses.replace(profile, until=None))
                 else:
@@ -121,15 +118,15 @@ class Space:
                     steady += [
                         constant({k: v[s] for k, v in profile.levels.items()}) for s in steps
                     ]
-        schedule = schedule_of(steady, model._acceleration.stresses).take((..., None))
+        schedule = schedule_of(steady, model.effect.stresses).take((..., None))
         hazards = jnp.tile(jnp.array([0.02, 14.0]), (len(steady), 1))
-        times = jax.vmap(lambda theta: model._lifetime(list(theta)).time_at(schedule, hazards))(
+        times = jax.vmap(lambda theta: model.lifetime(list(theta)).time_at(schedule, hazards))(
             thetas
         )
         early = jnp.min(times[..., 0])
         return jnp.stack([early, jnp.minimum(jnp.max(times[..., 1]), 1e40 * early)])
 
-    def numbers(self, model: Model, z: Array, life_span: Array) -> Array:
+    def numbers(self, model: LifeModel, z: Array, life_span: Array) -> Array:
         """All the plan's numbers at the point `z` of the cube."""
         filling = _Filling(self, z)
         filling.stresses(model)
@@ -146,12 +143,12 @@ class _Filling:
         self.low, self.high = list(space.low), list(space.high)
         self.numbers, self.z = list(space.low), dict(zip(space.axes, z, strict=True))
 
-    def stresses(self, model: Model) -> None:
+    def stresses(self, model: LifeModel) -> None:
         stresses = self.space.stress_numbers()
         for i in stresses.keys() & self.z.keys():
             self.numbers[i] = _linear(self.low[i], self.high[i], self.z[i])
         for i in self.space.midway:
-            law = model._acceleration._laws.get(stresses[i])
+            law = model.effect.laws.get(stresses[i])
             self.numbers[i] = _halfway(law, self.numbers[i - 1], self.numbers[i + 1])
 
     def shares(self) -> None:
@@ -159,7 +156,7 @@ class _Filling:
             return
         low = {i: jnp.maximum(self.low[i], 0.0) for i in free}
         high = {i: jnp.minimum(self.high[i], 1.0) for i in free}
-        left = 1 - sum(self.numbers[i] for i in self.plan._shares if i not in free)
+        left = 1 - sum(self.numbers[i] for i in self.plan.shares if i not in free)
         for place, i in enumerate(free[:-1], 1):
             later = free[place:]
             least = jnp.maximum(low[i], left - sum(high[j] for j in later))
@@ -170,7 +167,9 @@ class _Filling:
             left -= self.numbers[i]
         self.numbers[free[-1]] = jnp.maximum(left, 0.0)
 
-    def _chain(self, chain: Sequence[int], floor: Array, ceiling: Array, between: Between) -> None:
+    def _chain(
+        self, chain: Sequence[int], floor: Scalar, ceiling: Scalar, between: Between
+    ) -> None:
         """Set numbers that must rise from `floor` to `ceiling`."""
         for place, i in enumerate(chain):
             if i in self.z:
@@ -192,27 +191,29 @@ class _Filling:
     def moments(self, life_span: Array) -> None:
         early, late = life_span
 
-        def logarithmic(low: Array, high: Array, z: Array) -> Array:
+        def logarithmic(low: Scalar, high: Scalar, z: Scalar) -> Scalar:
             high = jnp.where(high < jnp.inf, high, jnp.maximum(late, 2 * low))
             return low + (low + early) * expm1(z * log1p((high - low) / (low + early)))
 
         # A number that is absent from a rule is a float, and so is no position.
-        def position(number: Any) -> int | None:
+        def position(number: object) -> int | None:
             return number if isinstance(number, int) else None
 
         times: dict[int | None, list[Sequence[int]]] = {}
         fractions: dict[int | None, list[Sequence[int]]] = {}
-        inspections = list(self.plan.inspections or ())
-        for profile, rule in zip(self.plan._profiles, self.plan._rules, strict=True):
-            limits, counted = limits_of(rule), isinstance(profile, FailureSteps)
-            stop = inspections[-1] if inspections and rule is None else position(limits.latest)
-            times.setdefault(stop, []).append([] if counted else change_times(profile))
-            times.setdefault(position(limits.earliest), [])
-            last = limits.failures.fraction if limits.failures else None
+        inspections = list(self.plan.inspections)
+        for profile, rule, end in zip(
+            self.plan.profiles, self.plan.stops, self.plan.ends, strict=True
+        ):
+            counted, last = isinstance(profile, FailureSteps), rule.fraction
+            times.setdefault(position(end), []).append(
+                [] if counted else cast("Sequence[int]", change_times(profile))
+            )
+            times.setdefault(position(rule.earliest), [])
             fractions.setdefault(last, [])
             if isinstance(profile, FailureSteps):
-                bounds = None if isinstance(rule, Later) or self.plan._pooled else last
-                fractions.setdefault(bounds, []).append(profile.fractions)
+                bounds = None if rule.outlasts or self.plan.pooled else last
+                fractions.setdefault(bounds, []).append(cast("Sequence[int]", profile.fractions))
         if inspections and inspections[-1] in times:
             times[inspections[-1]].append(inspections[:-1])
             inspections = []
@@ -230,7 +231,7 @@ class _Filling:
         self._ends(fractions, 1.0, _linear)
 
 
-def space_of(model: Model, plan: Plan) -> Space:
+def space_of(model: LifeModel, plan: Plan) -> Space:
     """The space of a plan that suits `model`."""
     leaves, structure = jax.tree.flatten(plan)
     free, midway = (
@@ -238,20 +239,19 @@ def space_of(model: Model, plan: Plan) -> Space:
     )
     low, high = np.array([span(float(x) if isinstance(x, int) else x) for x in leaves]).T
     space = Space(structure, free, midway, low, high)
-    for share, rule in zip(space.positions._shares, plan._rules, strict=True):
-        counted = limits_of(rule).failures
-        if share in space.shares and counted and counted.count and not plan._pooled:
+    for share, stop in zip(space.positions.shares, inner(plan).stops, strict=True):
+        if share in space.shares and stop.count and not space.positions.pooled:
             # A group needs at least as many units as the failures that it waits for.
-            low[share] = max(low[share], counted.count / plan.n)
+            low[share] = max(low[share], stop.count / plan.n)
     if np.maximum(low[space.shares], 0).sum() > 1 + 1e-9:
         raise InputError(f"The groups wait for more failures than {plan.n} units can give.")
     for position, stress in space.stress_numbers().items():
         if position not in free:
             continue
-        if stress not in model._acceleration.stresses:
+        if stress not in model.effect.stresses:
             raise InputError(f"The model does not use the stress {stress!r}, so it cannot be Free.")
-        if isinstance(model.acceleration, AccelerationFactor):
-            raise InputError("The stress `accelerated` is 0 or 1, so it cannot be Free.")
+        if levels := " or ".join(f"{level:g}" for level in model.effect.levels):
+            raise InputError(f"The stress `{stress}` is {levels}, so it cannot be Free.")
         if not np.isfinite(high[position] - low[position]):
             raise InputError(
                 f"A Free level or rate of {stress!r} needs bounds: ja.Free(low, high)."

@@ -2,37 +2,38 @@
 
 import itertools
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxalt._declared import inner
+from jaxalt._display.tables import Row
 from jaxalt._engine.simulator import run_test
 from jaxalt._engine.sources import Simulated, simulated
-from jaxalt._model.model import Model
+from jaxalt._model.life_model import LifeModel
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.compiling import kernel
-from jaxalt._numerics.precision import Array
 from jaxalt._plans.numbers import nearest_whole
 from jaxalt._plans.plan import Plan
 from jaxalt._plans.profiles import FailureSteps, Ramp, change_times
-from jaxalt._plans.stops.stopping import limits_of
+from jaxalt._plans.scheme import Scheme
 
 _RUNS = 20_000
 
 
-def stage_rows(plan: Plan, failures: Array, starts: Array) -> list[dict[str, Any]]:
+def stage_rows(plan: Scheme, failures: Array, starts: Array) -> list[Row]:
     """One row per step of each group, from arrays of shape (segments, groups)."""
-    rows, stepped = [], any(map(change_times, plan._profiles))
-    for group, (profile, units) in enumerate(zip(plan._profiles, plan.units, strict=True)):
+    rows, stepped = [], any(map(change_times, plan.profiles))
+    for group, (profile, units) in enumerate(zip(plan.profiles, plan.units, strict=True)):
         for step in range(len(change_times(profile)) + 1):
-            row: dict[str, Any] = {"group": group + 1} if len(plan.units) > 1 else {}
+            row: Row = {"group": group + 1} if len(plan.units) > 1 else {}
             row |= {"step": step + 1, "start": float(starts[step, group])} if stepped else {}
             if isinstance(profile, FailureSteps):
                 fraction = (0.0, *profile.fractions)[step]
                 row |= {"at_fraction": fraction, "at_failure": nearest_whole(fraction * units)}
             if isinstance(profile, Ramp):
-                held = profile.until if step else 0.0
+                held = (profile.until or 0.0) * step
                 levels = {
                     k: x + held * profile.rates.get(k, 0.0) for k, x in profile.levels.items()
                 }
@@ -41,7 +42,7 @@ def stage_rows(plan: Plan, failures: Array, starts: Array) -> list[dict[str, Any
                 }
             else:
                 levels = {name: values[step] for name, values in profile.levels.items()}
-            tail = {"share": plan._shares[group], "units": units}
+            tail = {"share": plan.shares[group], "units": units}
             tail["expected_failures"] = float(failures[step, group])
             # A stress may have the name of one of the table's own columns.
             own = {f"{k} (stress)" if k in {*row, *tail} else k: x for k, x in levels.items()}
@@ -60,20 +61,20 @@ def _empty_runs(runs: int, source: Simulated, wanted: Array) -> Array:
 
 
 def chance_of_empty_stage(
-    model: Model, theta: Array, plan: Plan, failures: Array
+    model: LifeModel, theta: Array, plan: Plan, failures: Array
 ) -> tuple[float, str]:
     """The chance that some stage sees no failure with whole units, and how it was found."""
-    steps = [len(change_times(profile)) + 1 for profile in plan._profiles]
-    used = [share > 1e-6 for share in plan._shares]
-    counted = any(limits_of(rule).failures for rule in plan._rules)
-    if counted or max(steps) > 12 or any(isinstance(p, FailureSteps) for p in plan._profiles):
+    scheme = inner(plan)
+    steps = [len(change_times(profile)) + 1 for profile in scheme.profiles]
+    used = [share > 1e-6 for share in scheme.shares]
+    if scheme.waits or max(steps) > 12:
         runs = _RUNS if plan.n <= 1000 else 1000 if plan.n <= 100_000 else 20
         wanted = (np.arange(max(steps))[:, None] < steps) & used
         chance = _empty_runs(runs, simulated(model, theta, plan, 0), wanted)
         return float(chance), f"in {runs:,} simulated tests"
     log_none_empty = 0.0
     for group in np.flatnonzero(used).tolist():
-        chances = failures[: steps[group], group] / (plan.n * plan._shares[group])
+        chances = failures[: steps[group], group] / (plan.n * scheme.shares[group])
         # Inclusion and exclusion over the sets of stages that might be empty together.
         empty = math.fsum(
             (-1) ** (size + 1) * max(1 - sum(chosen), 0.0) ** plan.units[group]

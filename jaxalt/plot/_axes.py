@@ -1,16 +1,23 @@
 """What the plots share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.arrays import Array, Tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 SIZE = 8.4, 4.8
 
+# Keyword arguments for matplotlib.
+Style: TypeAlias = dict[str, Any]
 
-def axes(ax: Any) -> Any:
+
+def axes(ax: "Axes | None") -> "Axes":
     """The given axes, or those of a new figure."""
     if ax is not None:
         return ax
@@ -25,8 +32,8 @@ def literal(text: str) -> str:
 
 
 def finish(
-    ax: Any, x: str, y: str, title: str, *, key: str = "", names: Mapping[str, str] | None = None
-) -> Any:
+    ax: "Axes", x: str, y: str, title: str, *, key: str = "", names: Mapping[str, str] | None = None
+) -> "Axes":
     """Label the axes, and put a legend beside them, where it covers nothing.
 
     `key` heads the legend, and `names` gives longer texts for some of its labels.
@@ -37,15 +44,15 @@ def finish(
     if handles:
         texts = [(names or {}).get(label, label) for label in labels]
         size = "small" if len(texts) + key.count("\n") < 16 else "x-small"
+        place: Style = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "alignment": "left"}
         ax.legend(
-            *(handles, texts),
-            **{
-                "loc": "upper left",
-                "bbox_to_anchor": (1.01, 1),
-                "frameon": False,
-                "fontsize": size,
-            },
-            **{"title": literal(key), "title_fontsize": size, "alignment": "left"},
+            handles,
+            texts,
+            title=literal(key),
+            fontsize=size,
+            title_fontsize=size,
+            frameon=False,
+            **place,
         )
     return ax
 
@@ -54,7 +61,7 @@ def time_label(unit: str | None, name: str = "time") -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def figure_of(panels: Sequence[Callable[..., Any]]) -> Any:
+def figure_of(panels: Sequence[Callable[..., object]]) -> "Figure":
     """One figure of panels, each a function of `ax`. It needs no screen."""
     from matplotlib.figure import Figure
 
@@ -66,7 +73,7 @@ def figure_of(panels: Sequence[Callable[..., Any]]) -> Any:
     return figure
 
 
-def straightening(x: Array, y: Array) -> tuple[Any, Any]:
+def straightening(x: Array, y: Array) -> tuple[Callable[[Tree], Tree], Callable[[Tree], Tree]]:
     """A scale that spaces the increasing `x` as the monotone `y`, and its inverse."""
     y = y * np.sign(y[-1] - y[0])
 
@@ -79,7 +86,7 @@ def straightening(x: Array, y: Array) -> tuple[Any, Any]:
     return (lambda value: np.interp(value, x, y)), (lambda value: np.interp(value, y, x))
 
 
-def log_axis(ax: Any, which: str) -> None:
+def log_axis(ax: "Axes", which: str) -> None:
     """A log scale whose labels are plain numbers when it spans few decades."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 

@@ -1,17 +1,22 @@
 """Plots of a design and of its sensitivity."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxalt._declared import inner
+from jaxalt._display.report import contents
 from jaxalt._display.tables import show_levels
 from jaxalt._errors import choice, expect
 from jaxalt.design._result import Design
-from jaxalt.design._sensitivity import Sensitivity
+from jaxalt.design._sensitivity import Sensitivity, heading_of
 from jaxalt.plot._axes import axes, finish, literal, log_axis
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def criterion(design: Design, number: str | None = None, *, ax: Any = None) -> Any:
+
+def criterion(design: Design, number: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """The criterion against one free number, with the optimum marked.
 
     Args:
@@ -20,23 +25,23 @@ def criterion(design: Design, number: str | None = None, *, ax: Any = None) -> A
             their relative places in their ranges.
     """
     expect("design", design, Design, "the result of ja.design.optimize")
-    name, x, values = design._curve(number)
+    name, x, values = inner(design).curve(number)
     best, ceiling = design.chosen[name], 4 * design.value
     near = np.flatnonzero(values < ceiling)
     shown = slice(max(near[0] - 1, 0), near[-1] + 2)
     ax = axes(ax)
     ax.plot(x[shown], values[shown], color="C0")
     ax.plot(best, design.value, "o", color="C3", label=f"optimum: {best:.6g}")
-    lowest = values[near].min()
-    ax.set_ylim(
-        lowest - 0.05 * (values[near].max() - lowest) - 1e-3 * lowest, 1.001 * values[near].max()
-    )
+    lowest, highest = float(values[near].min()), float(values[near].max())
+    ax.set_ylim(lowest - 0.05 * (highest - lowest) - 1e-3 * lowest, 1.001 * highest)
     if 0 < 10 * best < x[shown][-1] and x[shown][0] > 0:
         log_axis(ax, "x")
-    return finish(ax, name, design.criterion._label, f"Criterion with {design.plan.n} units")
+    return finish(ax, name, inner(design.criterion).label, f"Criterion with {design.plan.n} units")
 
 
-def sensitivity(result: Sensitivity, column: str | None = None, *, ax: Any = None) -> Any:
+def sensitivity(
+    result: Sensitivity, column: str | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
     """One column of a sensitivity table against the first parameter varied.
 
     Args:
@@ -48,9 +53,9 @@ def sensitivity(result: Sensitivity, column: str | None = None, *, ax: Any = Non
     columns = [*result.base.chosen, "value", "efficiency"]
     column, (first, *others) = choice("column", column or columns[0], columns), result.varied
     lines: dict[str, list[tuple[float, float]]] = {}
-    for row in result._table().rows:
-        lines.setdefault(show_levels({k: row[result._column(k)] for k in others}), []).append(
-            (row[result._column(first)], row[column])
+    for row in contents(result).table().rows:
+        lines.setdefault(show_levels({k: row[heading_of(result, k)] for k in others}), []).append(
+            (row[heading_of(result, first)], row[column])
         )
     ax = axes(ax)
     for name, points in lines.items():

@@ -1,39 +1,45 @@
 """The life-stress plot and the profile likelihood."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from jaxalt._accelerations.effect import AccelerationFactor
 from jaxalt._data.units import unit_in
+from jaxalt._declared import inner
 from jaxalt._display.tables import show, show_levels
-from jaxalt._engine.delta import critical_value, delta_once
+from jaxalt._engine.delta import critical_value, delta_at
 from jaxalt._errors import InputError, choice, expect, probability
+from jaxalt._fitting.intervals.profile import ProfileCurve
 from jaxalt._fitting.levels import levels_of
 from jaxalt._fitting.residuals import ages, time_scale
-from jaxalt._fitting.result import Fit
-from jaxalt._model.model import Model, require_life_model
+from jaxalt._fitting.result import AnyFit, Fit
+from jaxalt._model.life_model import LifeModel
+from jaxalt._model.model import life_model_of
 from jaxalt._model.wording import family_title
+from jaxalt._numerics.arrays import Array, Tree
 from jaxalt._numerics.links import FAILURE, POSITIVE
-from jaxalt._numerics.precision import Array, float64
+from jaxalt._numerics.precision import float64
 from jaxalt._targets.labels import label_of, title_of
 from jaxalt._targets.queries import scalar_query
 from jaxalt._targets.targets import Quantile, Target
-from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening, time_label
+from jaxalt.plot._axes import Style, axes, finish, literal, log_axis, straightening, time_label
 from jaxalt.plot._series import estimates_key
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def _observed(fit: Fit, model: Model, stress: str, at: Mapping[str, float]) -> tuple[Array, ...]:
+
+def _observed(
+    fit: Fit, model: LifeModel, stress: str, at: Mapping[str, float]
+) -> tuple[Array, ...]:
     """Each row's last level of `stress`, its equivalent ends there, its count and its shift."""
-    data = fit._data
-    data = data._take((data.count > 0) & ((data.lower > 0) | (data.status == 1)))
-    schedule = data._schedule((stress,))
+    data = inner(fit).data
+    data = data.take((data.count > 0) & ((data.lower > 0) | (data.status == 1)))
+    schedule = data.schedule((stress,))
     time = np.where(data.status == 1, data.upper, data.lower)
     if schedule.period is not None:
-        time = np.where(
-            time % schedule.period[0] > 0, time % schedule.period[0], schedule.period[0]
-        )
+        time = np.where(time % schedule.cycle > 0, time % schedule.cycle, schedule.cycle)
     segment = np.sum(time > schedule.starts, axis=0, keepdims=True) - 1
 
     def last(array: Array) -> Array:
@@ -44,8 +50,10 @@ def _observed(fit: Fit, model: Model, stress: str, at: Mapping[str, float]) -> t
     x = last(schedule.levels[stress])
     if schedule.rates is not None:
         x = x + last(schedule.rates[stress]) * (time - last(schedule.starts))
-    ends = ages(model, fit._theta, data)[0][1:] * time_scale(model, fit._theta, {**at, stress: x})
-    others = [data._schedule((k,)).levels[k][0] + 0 * x for k in at if k != stress]
+    ends = ages(model, inner(fit).theta, data)[0][1:] * time_scale(
+        model, inner(fit).theta, {**at, stress: x}
+    )
+    others = [data.schedule((k,)).levels[k][0] + 0 * x for k in at if k != stress]
     return x, *ends, data.count, _shifts(x, others)
 
 
@@ -57,7 +65,9 @@ def _shifts(x: Array, others: list[Array]) -> Array:
     return 19.0 * places[member.ravel()] * (sizes.max() <= 4)
 
 
-def _draw_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array, shifts: Array) -> None:
+def _draw_units(
+    ax: "Axes", x: Array, lower: Array, upper: Array, count: Array, shifts: Array
+) -> None:
     """Exact failures and survivors as points, and intervals as bars, with any count beside them."""
     from matplotlib.transforms import offset_copy
 
@@ -72,8 +82,10 @@ def _draw_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array, shi
         ax.update_datalim(np.column_stack([x, time])[rows])
         for place, shift in enumerate(np.unique(shifts[rows])):
             own = rows & (shifts == shift)
-            style = {"color": colour, "zorder": 3, "label": None if place else label}
-            style["transform"] = offset_copy(ax.transData, ax.figure, shift, 0, "points")
+            style: Style = {"color": colour, "zorder": 3, "label": None if place else label}
+            style["transform"] = offset_copy(
+                ax.transData, cast("Tree", ax.figure), shift, 0, "points"
+            )
             if marker:
                 ax.plot(x[own], time[own], marker, fillstyle="none", **style)
             else:
@@ -83,7 +95,7 @@ def _draw_units(ax: Any, x: Array, lower: Array, upper: Array, count: Array, shi
     _count_units(ax, np.column_stack([x, lower, upper, shifts]), count)
 
 
-def _count_units(ax: Any, rows: Array, count: Array) -> None:
+def _count_units(ax: "Axes", rows: Array, count: Array) -> None:
     rows, inverse = np.unique(rows, axis=0, return_inverse=True)
     count = np.bincount(inverse.ravel(), count)
     counted = (count > 1) | ((rows[:, 1] < rows[:, 2]) & (rows[:, 2] < np.inf))
@@ -93,7 +105,7 @@ def _count_units(ax: Any, rows: Array, count: Array) -> None:
         # Survivors often leave when others fail, so their counts go on the other side.
         side, shift, colour = ("right", -4, "C0") if high == np.inf else ("left", 4, "C3")
         time = low if high == np.inf else np.sqrt((low or high) * high)
-        style = {"ha": side, "va": "center", "color": colour, "fontsize": "x-small"}
+        style: Style = {"ha": side, "va": "center", "color": colour, "fontsize": "x-small"}
         ax.annotate(
             f"{units:.0f}", (level, time), (aside + shift, 0), textcoords="offset points", **style
         )
@@ -107,8 +119,8 @@ def life_stress(
     stress: str | None = None,
     p: float = 0.1,
     level: float = 0.95,
-    ax: Any = None,
-) -> Any:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """A quantile of life against one stress, extrapolated to use, with a pointwise Wald band.
 
     Units are drawn at the level where they ended, at their equivalent time there. A number beside
@@ -122,15 +134,15 @@ def life_stress(
         level: The confidence level of the band.
     """
     expect("fit", fit, Fit, "the result of ja.fit")
-    model = require_life_model("A life-stress plot", fit.model)
-    if not (stresses := model._acceleration.stresses):
+    model = life_model_of("A life-stress plot", fit.model)
+    if not (stresses := model.effect.stresses):
         raise InputError("A life-stress plot needs a model with an acceleration.")
     stress, p = choice("stress", stress or stresses[0], stresses), probability("p", p)
     use = fit.estimate(Quantile(p, at), level=level)
     x, *units = _observed(fit, model, stress, at)
-    two_levels = isinstance(model.acceleration, AccelerationFactor)
+    discrete = model.effect.levels
     low, high = min(x.min(), at[stress]), max(x.max(), at[stress])
-    grid = np.array([0.0, 1.0]) if two_levels else np.linspace(low, high, 50)
+    grid = np.array(discrete) if discrete else np.linspace(low, high, 50)
     line = fit.estimate(Quantile(p, {**at, stress: grid}), level=level)
 
     ax = axes(ax)
@@ -146,21 +158,18 @@ def life_stress(
     log_axis(ax, "y")
     margin = (0.2 if len(stresses) > 1 else 0.06) * (high - low)
     wide = np.linspace(low - margin, high + margin, 400)
-    wide = wide[~model._acceleration._outside(stress, wide)[0]]
-    if two_levels:
+    wide = wide[~model.effect.outside(stress, wide)[0]]
+    if discrete:
         ax.set_xticks(grid)
-    elif (
-        low < high
-        and len(set(np.sign(np.diff(law := model._acceleration._laws[stress](wide))))) == 1
-    ):
+    elif low < high and len(set(np.sign(np.diff(law := model.effect.laws[stress](wide))))) == 1:
         ax.set_xscale("function", functions=straightening(wide, law))
         ax.set_xlim(wide[0], wide[-1])
     others = show_levels({name: value for name, value in at.items() if name != stress})
-    levels = levels_of(fit._data, stresses)
+    levels = levels_of(inner(fit).data, stresses)
     direct = levels and levels.constant and not others
     title = f"{family_title(model)} life against stress" + (f", at {others}" if others else "")
-    name = time_label(fit._data._time_unit, "time" if direct else "equivalent time")
-    unit = fit._data._unit(stress)
+    name = time_label(inner(fit).data.time_unit, "time" if direct else "equivalent time")
+    unit = inner(fit).data.unit(stress)
     return finish(
         ax,
         f"{stress} ({unit})" if unit and unit != unit_in(stress) else stress,
@@ -171,11 +180,16 @@ def life_stress(
 
 
 @float64
-def profile(fit: Fit, target: Target, *, level: float = 0.95, ax: Any = None) -> Any:
+def profile(
+    fit: AnyFit, target: Target, *, level: float = 0.95, ax: "Axes | None" = None
+) -> "Axes":
     """A target's relative profile likelihood, with its Wald approximation and the limits."""
     expect("fit", fit, Fit, "the result of ja.fit")
-    query, critical = scalar_query(fit.model, target), critical_value(probability("level", level))
-    path, link = fit._inference.profile(query), query.link
+    query, critical = (
+        scalar_query(inner(fit).model, target),
+        critical_value(probability("level", level)),
+    )
+    path, link = ProfileCurve(inner(fit), query), query.link
     if not (np.isfinite(path.top.z) and path.se > 0):
         raise InputError(f"{label_of(target)} is infinite or certain here, so it has no profile.")
     limits = [path.limit(critical, sign).z for sign in (-1, 1)]
@@ -186,7 +200,7 @@ def profile(fit: Fit, target: Target, *, level: float = 0.95, ax: Any = None) ->
     z, root = np.array([point[:2] for point in path.curve(low, high)]).T
     ax, cutoff = axes(ax), np.exp(-(critical**2) / 2)
     ax.plot(path.natural(z), np.exp(-(root**2) / 2), color="C0", label="profile")
-    linked = delta_once(fit.model, query, fit._theta, fit.cov)
+    linked = delta_at(inner(fit), query)
     wald = np.exp(-(((np.vectorize(path.linked)(z) - linked.z) / linked.se) ** 2) / 2)
     ax.plot(path.natural(z), wald, ":", color="C1", label="Wald approximation")
     ax.axhline(cutoff, color="black", linewidth=0.8, label=f"{100 * level:g}% cutoff")

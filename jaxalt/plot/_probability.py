@@ -1,21 +1,26 @@
 """The probability plot."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations
+from jaxalt._declared import inner
 from jaxalt._display.tables import show_levels
 from jaxalt._errors import InputError, expect
 from jaxalt._fitting.residuals import ages, standard_times, time_scale
 from jaxalt._fitting.result import Fit
-from jaxalt._model.model import require_life_model
+from jaxalt._model.model import life_model_of
 from jaxalt._model.wording import family_title
-from jaxalt._numerics.precision import Array, float64
+from jaxalt._numerics.arrays import Array
+from jaxalt._numerics.precision import float64
 from jaxalt._targets.targets import Quantile
 from jaxalt.plot._axes import axes, finish, literal, log_axis, straightening, time_label
 from jaxalt.plot._series import Series, by_level, estimates_key, positions, whole
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TICKS = (
     *(1e-6, 1e-5, 1e-4, 0.001, 0.003, 0.01, 0.02, 0.05),
@@ -23,7 +28,7 @@ _TICKS = (
 )
 
 
-def _survivors(ax: Any, data: Data, series: list[Series], times: Array) -> None:
+def _survivors(ax: "Axes", data: Observations, series: list[Series], times: Array) -> None:
     """Mark along the top when survivors were last seen, with a line of marks for each series."""
     for place, own in enumerate(series):
         seen = np.unique(times[own.rows & (data.status == 0) & (times > 0)])
@@ -34,11 +39,11 @@ def _survivors(ax: Any, data: Data, series: list[Series], times: Array) -> None:
         ax.plot([], [], "4", color="black", label="survivors, when last seen")
 
 
-def _paper(ax: Any, fit: Fit, low: float, high: float) -> None:
+def _paper(ax: "Axes", fit: Fit, low: float, high: float) -> None:
     """Space probabilities so that the fitted family is straight against log time."""
     hazards = np.exp(np.linspace(-21, 3, 1200))
     with np.errstate(all="ignore"):
-        spacing = np.log(standard_times(fit.model, fit._theta, hazards))
+        spacing = np.log(standard_times(inner(fit).model, inner(fit).theta, hazards))
     usable = np.isfinite(spacing)
     forward, inverse = straightening(-np.expm1(-hazards[usable]), spacing[usable])
     ax.set_yscale("function", functions=(forward, inverse))
@@ -53,8 +58,12 @@ def _paper(ax: Any, fit: Fit, low: float, high: float) -> None:
 
 @float64
 def probability(
-    fit: Fit, *, at: Mapping[str, float] | None = None, level: float = 0.95, ax: Any = None
-) -> Any:
+    fit: Fit,
+    *,
+    at: Mapping[str, float] | None = None,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Nonparametric points beside the fitted lines, one series per stress level.
 
     Where stress changed during the test, or took many values, every unit is shown at its
@@ -67,20 +76,20 @@ def probability(
         level: The confidence level of the band.
     """
     expect("fit", fit, Fit, "the result of ja.fit")
-    model, data = require_life_model("A probability plot", fit.model), fit._data
-    data, stresses = data._take(data.count > 0), model._acceleration.stresses
-    exposure, hazard = ages(model, fit._theta, data)
+    model, data = life_model_of("A probability plot", fit.model), inner(fit).data
+    data, stresses = data.take(data.count > 0), model.effect.stresses
+    exposure, hazard = ages(model, inner(fit).theta, data)
     series, name = by_level(data, stresses), "time"
     if series:
-        times = np.array(
+        times: Array = np.array(
             [0 * data.lower if data.entry is None else data.entry, data.lower, data.upper]
         )
     else:
         if at is None:
-            at = {k: float(x[0, 0]) for k, x in data._schedule(stresses).levels.items()}
-            if any(model._acceleration._outside(k, np.array(x))[0] for k, x in at.items()):
+            at = {k: float(x[0, 0]) for k, x in data.schedule(stresses).levels.items()}
+            if any(model.effect.outside(k, np.array(x))[0] for k, x in at.items()):
                 raise InputError("Give the stress `at` which to show equivalent times.")
-        series, times = whole(data, dict(at)), exposure * time_scale(model, fit._theta, at)
+        series, times = whole(data, dict(at)), exposure * time_scale(model, inner(fit).theta, at)
         name = f"equivalent time at {show_levels(at)}"
     points = [positions(times[:, x.rows], data.count[x.rows], hazard[0, x.rows]) for x in series]
     failed = np.concatenate([share for _, share in points])
@@ -107,5 +116,8 @@ def probability(
         )
     log_axis(ax, "x")
     _paper(ax, fit, low, high)
-    x, title = time_label(fit._data._time_unit, name), f"{family_title(model)} probability plot"
+    x, title = (
+        time_label(inner(fit).data.time_unit, name),
+        f"{family_title(model)} probability plot",
+    )
     return finish(ax, x, "percent failed", title, key=estimates_key(fit), names=names)

@@ -1,17 +1,21 @@
 """The data as series of points, one for each stress level, for the plots that compare levels."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations
+from jaxalt._declared import inner
 from jaxalt._display.tables import show, show_levels
 from jaxalt._fitting.levels import levels_of
 from jaxalt._fitting.nonparametric import product_limit
 from jaxalt._fitting.result import Fit
 from jaxalt._model.wording import parameter_title
-from jaxalt._numerics.precision import Array
-from jaxalt.plot._axes import literal
+from jaxalt._numerics.arrays import Array
+from jaxalt.plot._axes import Style, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MARKERS = "os^Dvp<>hP"
 _MOST_LEVELS, _MOST_POINTS = 20, 2000
@@ -30,17 +34,17 @@ class Series(NamedTuple):
         """A style of line for each marker."""
         return ("-", "--", "-.", ":")[_MARKERS.index(self.marker) % 4]
 
-    def draw(self, ax: Any, data: Data, x: Array, y: Array) -> dict[str, str]:
+    def draw(self, ax: "Axes", data: Observations, x: Array, y: Array) -> dict[str, str]:
         """Draw points, and return the legend's text for their label."""
         count, name = data.count[self.rows], show_levels(self.at or {}) or "data"
         label = literal(name + ("" if len(x) else " (no failures)"))
-        style = {"color": self.colour, "markersize": 5, "fillstyle": "none"}
+        style: Style = {"color": self.colour, "markersize": 5, "fillstyle": "none"}
         ax.plot(x, y, self.marker, label=label, **style)
         failed = count @ data.status[self.rows]
         return {label: literal(f"{name}: {failed:.0f} of {count.sum():.0f} failed")}
 
 
-def by_level(data: Data, stresses: tuple[str, ...]) -> list[Series]:
+def by_level(data: Observations, stresses: tuple[str, ...]) -> list[Series]:
     """A series for each constant level, or none if stress changed or took many values.
 
     Under several stresses, colour follows the first and the marker the rest.
@@ -55,12 +59,12 @@ def by_level(data: Data, stresses: tuple[str, ...]) -> list[Series]:
             for part in (levels.values[:, :1], levels.values[:, 1:])
         )
     return [
-        Series(levels.at(k), levels.index[0] == k, f"C{c % 10}", _MARKERS[(m + c // 10) % 10])
+        Series(levels.at(k), levels.places[0] == k, f"C{c % 10}", _MARKERS[(m + c // 10) % 10])
         for k, (c, m) in enumerate(zip(colours, markers, strict=True))
     ]
 
 
-def whole(data: Data, at: dict[str, float] | None) -> list[Series]:
+def whole(data: Observations, at: dict[str, float] | None) -> list[Series]:
     """All the rows as one series."""
     return [Series(at, data.count > 0, "C0", "o")]
 
@@ -84,7 +88,7 @@ def estimates_key(fit: Fit) -> str:
     """The estimates, to head a legend."""
     values = {**fit.params, **fit.model.fixed}
     return "\n".join(
-        f"{parameter_title(fit.model, name)}: {show(value, 4)}"
+        f"{parameter_title(inner(fit).model, name)}: {show(value, 4)}"
         + " (fixed)" * (name not in fit.params)
         for name, value in values.items()
     )

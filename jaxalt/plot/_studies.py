@@ -1,24 +1,29 @@
 """Plots of a Monte Carlo study."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxalt._declared import inner
+from jaxalt._display.report import contents
 from jaxalt._display.tables import show_levels
 from jaxalt._errors import InputError, choice, expect
 from jaxalt._studies.result import Study
 from jaxalt._studies.statistics import percent
 from jaxalt.plot._axes import axes, finish, literal
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def sampling(study: Study, name: str, *, ax: Any = None) -> Any:
+
+def sampling(study: Study, name: str, *, ax: "Axes | None" = None) -> "Axes":
     """The sampling distribution of one parameter or target, in each cell of the study.
 
     The axis leaves out estimates that lie very far out, which still count in the density.
     """
     expect("study", study, Study, "the result of ja.study")
-    choice("quantity", name, study._cells[0].links)
-    samples = [x[np.isfinite(x)] for x in (cell.natural(name)[0] for cell in study._cells)]
+    choice("quantity", name, inner(study)[0].links)
+    samples = [x[np.isfinite(x)] for x in (cell.natural(name)[0] for cell in inner(study))]
     if not any(map(len, samples)):
         raise InputError(f"No replicate has an estimate of {name}.")
     least, low, high, most = np.array(
@@ -27,20 +32,25 @@ def sampling(study: Study, name: str, *, ax: Any = None) -> Any:
     ends = np.maximum(least, 4 * low - 3 * high).min(), np.minimum(most, 4 * high - 3 * low).max()
     edges = np.histogram_bin_edges([], int(np.clip(max(map(len, samples)) ** 0.5, 10, 70)), ends)
     ax = axes(ax)
-    for cell, values in zip(study._cells, samples, strict=True):
+    for cell, values in zip(inner(study), samples, strict=True):
         density = np.histogram(values, edges)[0] / np.diff(edges) / max(len(values), 1)
         ax.stairs(density, edges, fill=len(samples) == 1, label=literal(show_levels(cell.labels)))
-    truths = {cell.truth[name] for cell in study._cells if np.isfinite(cell.truth[name])}
+    truths = {cell.truth[name] for cell in inner(study) if np.isfinite(cell.truth[name])}
     for index, truth in enumerate(truths):
         ax.axvline(truth, color="black", linewidth=1, label="" if index else "true value")
     return finish(ax, f"estimate of {name}", "density", "Sampling distribution")
 
 
-def coverage(study: Study, *, level: float = 0.95, method: str = "wald", ax: Any = None) -> Any:
+def coverage(
+    study: Study, *, level: float = 0.95, method: str = "wald", ax: "Axes | None" = None
+) -> "Axes":
     """The coverage of each quantity's limits in each cell, with two Monte Carlo standard errors."""
     expect("study", study, Study, "the result of ja.study")
-    rows, column = study._table(levels=[level], method=method).rows, f"coverage_{percent(level)}"
-    ax, names, places = axes(ax), list(study._cells[0].links), np.arange(len(study._cells))
+    rows, column = (
+        contents(study).table(levels=[level], method=method).rows,
+        f"coverage_{percent(level)}",
+    )
+    ax, names, places = axes(ax), list(inner(study)[0].links), np.arange(len(inner(study)))
     for index, name in enumerate(names):
         own = np.array([[r[column], r[f"{column}_mcse"]] for r in rows if r["quantity"] == name])
         shift = 0.5 * ((index + 0.5) / len(names) - 0.5)
@@ -48,7 +58,7 @@ def coverage(study: Study, *, level: float = 0.95, method: str = "wald", ax: Any
             places + shift, own[:, 0], 2 * own[:, 1], fmt="o", markersize=4, label=literal(name)
         )
     ax.axhline(level, color="black", linewidth=1)
-    labels = [", ".join(map(str, cell.labels.values())) for cell in study._cells]
+    labels = [", ".join(map(str, cell.labels.values())) for cell in inner(study)]
     ax.set_xticks(places, list(map(literal, labels)), rotation=45 * (len("".join(labels)) > 50))
     title = f"Coverage of {percent(level)}% limits ({method})"
-    return finish(ax, ", ".join(study._cells[0].labels), "coverage", title)
+    return finish(ax, ", ".join(inner(study)[0].labels), "coverage", title)

@@ -6,22 +6,29 @@ the target. So a stiff spring finds exact points of the profile, with no reparam
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxalt._engine.delta import delta_once
+from jaxalt._engine.delta import Linked, delta_once
 from jaxalt._engine.search import is_noise
 from jaxalt._engine.solver import Attempt
-from jaxalt._errors import FitError, Status
+from jaxalt._errors import FitError, Status, warn
+from jaxalt._fitting.intervals.method import Limits, Method, Request
 from jaxalt._fitting.maximum import Problem, Spring, eased, stretch, uneased
-from jaxalt._model.objective import Objective
+from jaxalt._model.objective import Maximum, Objective
+from jaxalt._numerics.arrays import Array, Scalar
 from jaxalt._numerics.compiling import take
-from jaxalt._numerics.precision import Array
+from jaxalt._numerics.formula import Formula
+from jaxalt._targets import curves
 from jaxalt._targets.queries import Query
-from jaxalt._targets.targets import EvenQuantile, Quantile
 
 _MOST_POINTS = 80
+_OPEN = "The {} limit is open: the data set no bound on that side."
+_NOT_FOUND = (
+    "No {} limit was found, so it is given as open. The function may instead reach the end of its "
+    "range, which a log scale would show, or go on past a pole."
+)
 
 
 class Point(NamedTuple):
@@ -50,7 +57,7 @@ def _settled(found: Attempt) -> bool:
 
 def _evened(model: Objective, query: Query, theta: Array, cov: Array) -> Query:
     """A spring cannot hold a quantile's staircase over cycles, so it holds the line through it."""
-    if query.kind is not Quantile or not query.schedule:
+    if query.kind is not curves.quantile or not query.schedule:
         return query
     if query.base and (base := _evened(model, query.base, theta, cov)) is not query.base:
         query = dataclasses.replace(query, base=base)
@@ -58,17 +65,21 @@ def _evened(model: Objective, query: Query, theta: Array, cov: Array) -> Query:
         return query
     z = delta_once(model, dataclasses.replace(query, base=None), theta, cov).z[0]
     repeats = z > math.log(query.schedule.period.item())
-    return dataclasses.replace(query, kind=EvenQuantile) if repeats else query
+    return dataclasses.replace(query, kind=curves.even_quantile) if repeats else query
 
 
-class Profile:
+class ProfileCurve:
     """The profile of one scalar target around a fit."""
 
-    def __init__(
-        self, model: Objective, sample: Any, query: Query, theta: Array, cov: Array, loglik: float
-    ) -> None:
+    def __init__(self, fit: Maximum, query: Query) -> None:
+        model, theta, cov, loglik = fit.model, fit.theta, fit.cov, fit.loglik
         self._exact, query = query, _evened(model, query, theta, cov)
-        self._model, self._sample, self._query, self._loglik = model, sample, query, loglik
+        self._model, self._sample, self._query, self._loglik = (
+            model,
+            model.sample(fit.data),
+            query,
+            loglik,
+        )
         z, se = delta_once(model, query, theta, cov)
         self.se, self._cov = float(se[0]) * stretch(query, float(z[0])), cov
         self.top = Point(float(eased(query, z[0])), 0.0, 0.0, theta, True)
@@ -92,14 +103,14 @@ class Profile:
         if -math.inf < drop < -1e-4 and regular:
             raise FitError(
                 "The profile found a higher likelihood than the fit's, so the fit is only a local "
-                f"maximum. Refit with start={self._model._named(found.theta.tolist())}.",
+                f"maximum. Refit with start={self._model.named(found.theta.tolist())}.",
                 Status.NO_FINITE_MAXIMUM,
             )
         root = math.sqrt(2 * max(drop, 0.0)) if math.isfinite(drop) else math.inf
         reliable = _settled(found) and math.isfinite(drop) and math.isfinite(z)
         return Point(z, root, stiffness * (anchor - z), found.theta, bool(reliable))
 
-    def natural(self, z: Array) -> Array:
+    def natural(self, z: Scalar) -> Array:
         """From the eased scale to the natural one."""
         with np.errstate(over="ignore"):
             return self._query.link.natural(np.vectorize(self.linked)(z))
@@ -166,3 +177,51 @@ class Profile:
                 if (point := self.point(float(anchor), near)).reliable:
                     found.append(near := point)
         return sorted(found, key=lambda point: point.z)
+
+
+def _beyond(fit: Maximum, query: Query, request: Request, ends: Array, sign: int) -> str | None:
+    """A value past a profile limit that another peak or ridge makes likely, if there is one."""
+    if fit.model.simple:
+        return None
+    problem = Problem(fit.model, fit.model.sample(fit.data))
+    for theta in problem.summits(fit.theta, request.critical**2 / 2):
+        z = delta_once(fit.model, query, theta, fit.cov).z
+        with np.errstate(all="ignore"):
+            if (past := sign * (z - ends) > 1e-3).any():
+                return f"{query.link.natural(z[past][0]):.3g}"
+    return None
+
+
+class LikelihoodRatio(Method):
+    """Limits where twice the profile's drop reaches the chi-squared quantile."""
+
+    name = "profile"
+
+    def limits(self, fit: Maximum, query: Query, linked: Linked, request: Request) -> Limits:
+        profiles = [ProfileCurve(fit, query.element(index)) for index in range(len(linked.z))]
+        ends, notes = [], []
+        names = ("upper", "lower") if query.link.falls else ("lower", "upper")
+        for sign, name in zip((-1, 1), names, strict=True):
+            wanted = request.side in ("both", name)
+            found = [p.limit(request.critical, sign) if wanted else Limit(0.0) for p in profiles]
+            ends.append(np.array([uneased(query, limit.z) for limit in found]))
+            lost = [limit.beyond for limit in found if limit.beyond is not None]
+            if lost:
+                far = float(profiles[0].natural(lost[0]))
+                beyond = f"{far:.5g}" if len(found) == 1 and far == far else "its reach"
+                notes.append(
+                    f"The search could not follow the profile to the {name} limit, which lies "
+                    f"beyond {beyond} and may be open. The end "
+                    "of the range stands in for it."
+                )
+                warn(notes[-1])
+            if (np.isinf(ends[-1]) & np.isfinite(linked.z)).sum() > len(lost):
+                notes.append(
+                    (_NOT_FOUND if isinstance(query.kind, Formula) else _OPEN).format(name)
+                )
+            elif wanted and (stray := _beyond(fit, query, request, ends[-1], sign)):
+                notes.append(
+                    f"Past a dip beyond the {name} limit, values such as {stray} fit well enough "
+                    "to lie within the limits too."
+                )
+        return Limits(ends[0], ends[1], notes)

@@ -1,71 +1,63 @@
 """Checks that a bootstrap's samples are like the data that they stand for."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import numpy as np
 
-from jaxalt._data.data import Data
+from jaxalt._data.observations import Observations
 from jaxalt._errors import InputError
-from jaxalt._model.model import Model
+from jaxalt._model.life_model import LifeModel
 from jaxalt._model.objective import Objective
-from jaxalt._numerics.precision import Array
-from jaxalt._plans.numbers import nearest_whole
-from jaxalt._plans.plan import Plan
+from jaxalt._numerics.arrays import Array, Tree
 from jaxalt._plans.profiles import FailureSteps, Ramp, change_times
-from jaxalt._plans.stops.stopping import Progressive, limits_of
+from jaxalt._plans.scheme import Scheme
+from jaxalt._plans.stops.stopping import Stopping
 
 _REMEDY = "so rows cannot be resampled. Give the model `simulate=`, and pass plan=."
 
 
-def _stranger(seen: Array, planned: Any) -> float | None:
+def _stranger(seen: Array, planned: Sequence[float]) -> float | None:
     """The first value seen that is not among those planned, to three digits."""
     seen = np.unique(seen)
     known = np.isclose(seen[:, None], np.ravel(planned), rtol=1e-3, atol=1e-9).any(axis=1)
     return None if known.all() else float(seen[~known][0])
 
 
-def _stress_difference(model: Model, data: Data, plan: Plan) -> str | None:
-    if any(isinstance(profile, Ramp) for profile in plan._profiles):
+def _stress_difference(model: LifeModel, data: Observations, plan: Scheme) -> str | None:
+    if any(isinstance(profile, Ramp) for profile in plan.profiles):
         return None
-    for name in model._acceleration.stresses:
-        planned = [x for profile in plan._profiles for x in profile.levels[name]]
-        if (level := _stranger(data._schedule((name,)).levels[name], planned)) is not None:
+    for name in model.effect.stresses:
+        planned = [x for profile in plan.profiles for x in np.ravel(profile.levels[name])]
+        if (level := _stranger(data.schedule((name,)).levels[name], planned)) is not None:
             return f"{name} = {level:g}, which the plan lacks"
-    if not any(isinstance(profile, FailureSteps) for profile in plan._profiles):
-        seen, planned = ([t for p in x._profiles for t in change_times(p)] for x in (data, plan))
+    if not any(isinstance(profile, FailureSteps) for profile in plan.profiles):
+        seen, planned = ([t for p in x.profiles for t in change_times(p)] for x in (data, plan))
         if (change := _stranger(np.array(seen), planned)) is not None:
             return f"a change of stress at {change:g}, which the plan lacks"
     return None
 
 
-def _stop_difference(data: Data, plan: Plan) -> str | None:
-    limits, present = [limits_of(rule) for rule in plan._rules], data.count > 0
-    if data._has_intervals != bool(plan.inspections) and data.failures:
-        return f"{'intervals' if data._has_intervals else 'exact times'}, unlike the plan"
+def _stop_difference(data: Observations, plan: Scheme) -> str | None:
+    limits, present = plan.stops, data.count > 0
+    if data.has_intervals != bool(plan.inspections) and data.failures:
+        return f"{'intervals' if data.has_intervals else 'exact times'}, unlike the plan"
     times = np.where(data.status == 1, data.upper, data.lower)[present]
     if times.max() > 1.001 * max(limit.latest for limit in limits):
         return f"a time of {times.max():g}, after the plan's stop"
-    if not any(limit.failures for limit in limits):
-        stops = [*(limit.latest for limit in limits), *(plan.inspections or ())[-1:]]
+    if not any(limit.waits for limit in limits):
+        stops = [*(limit.latest for limit in limits), *plan.inspections[-1:]]
         time = _stranger(data.lower[present & (data.status == 0)], stops)
         return None if time is None else f"survivors at {time:g}, where the plan has no stop"
-    if all(x.failures and x.latest == math.inf and not x.earliest for x in limits):
-        sizes = [plan.n] if plan._pooled else plan.units
-        counted = sum(
-            len(rule.removals)
-            if isinstance(rule, Progressive)
-            else nearest_whole(x.failures._share(n) * n)
-            for rule, x, n in zip(plan._rules, limits, sizes, strict=False)
-            if x.failures and n
-        )
+    if all(x.waits and x.latest == math.inf and not x.earliest for x in limits):
+        counted = sum(map(Stopping.failure, limits, [plan.n] if plan.pooled else plan.units))
         if counted != data.failures:
             return f"{data.failures} failures, where the plan stops at {counted}"
     return None
 
 
-def plan_doubt(model: Model, data: Data, plan: Plan) -> str | None:
+def plan_doubt(model: LifeModel, data: Observations, plan: Scheme) -> str | None:
     """A warning, if the data cannot have come from the plan."""
     if data.entry is not None and np.any(data.entry > 0):
         raise InputError("A plan cannot simulate late entry. Leave it out, to resample the units.")
@@ -75,7 +67,7 @@ def plan_doubt(model: Model, data: Data, plan: Plan) -> str | None:
     )
 
 
-def rows_doubt(model: Objective, theta: Array, sample: Any) -> str | None:
+def rows_doubt(model: Objective, theta: Array, sample: Tree) -> str | None:
     """Refuse to resample rows that are not interchangeable, and warn if they may not be paired."""
     leaves, structure = jax.tree.flatten(sample)
     if len(sizes := {len(leaf) for leaf in leaves if leaf.ndim}) != 1:
@@ -83,11 +75,11 @@ def rows_doubt(model: Objective, theta: Array, sample: Any) -> str | None:
             "To resample a CustomModel's data, its arrays must all have one row per unit. "
             "Otherwise give the model `simulate=`, and pass plan=."
         )
-    params, random = model._named(theta.tolist()), np.random.default_rng(0)
-    size, own = sizes.pop(), model.log_likelihood(params, sample)
+    params, random = model.named(theta.tolist()), np.random.default_rng(0)
+    size, own = sizes.pop(), float(model.log_likelihood(params, sample))
 
     def at(leaves: list[Array]) -> float:
-        return model.log_likelihood(params, jax.tree.unflatten(structure, leaves))
+        return float(model.log_likelihood(params, jax.tree.unflatten(structure, leaves)))
 
     def same(value: float) -> bool:
         return math.isclose(value, own, rel_tol=1e-9, abs_tol=1e-7)
@@ -114,10 +106,10 @@ def rows_doubt(model: Objective, theta: Array, sample: Any) -> str | None:
         ):
             raise InputError(f"The rows are counts of units and not units, {_REMEDY}")
     twice = jax.tree.unflatten(structure, [np.concatenate([x, x]) if x.ndim else x for x in leaves])
-    links = model._links
+    links = model.links
     moved = {k: float(link.natural(link.linked(params[k]) + 0.05)) for k, link in links.items()}
     rests = [
-        2 * model.log_likelihood(x, sample) - model.log_likelihood(x, twice)
+        2 * float(model.log_likelihood(x, sample)) - float(model.log_likelihood(x, twice))
         for x in (params, moved)
     ]
     if abs(rests[0] - rests[1]) > 1e-7 * (1 + abs(own)):

@@ -1,114 +1,66 @@
-"""Stop rules. Each stops at max(min(time of a given failure, latest), earliest)."""
+"""What the simulator, the information and the reports need to know of a stop rule."""
 
+import abc
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import ClassVar
 
-from jaxalt._errors import InputError, whole
-from jaxalt._numerics.precision import Array, traced
-from jaxalt._numerics.trees import assign, pytree
-from jaxalt._plans.numbers import increasing, is_sequence, number, span
-
-
-@pytree()
-@dataclasses.dataclass(frozen=True)
-class AtTime:
-    """Type I censoring: the test stops at `time`."""
-
-    time: Any
-
-    def __post_init__(self) -> None:
-        assign(self, time=increasing("The stop time", [self.time])[0])
-
-
-@pytree()
-@dataclasses.dataclass(frozen=True)
-class AtFailures:
-    """Type II censoring: stop when `count` units, or a `fraction` of them, have failed."""
-
-    count: Any = None
-    _: dataclasses.KW_ONLY
-    fraction: Any = None
-
-    def __post_init__(self) -> None:
-        if (self.count is None) == (self.fraction is None):
-            raise InputError("AtFailures takes either a count or `fraction=`.")
-        if self.count is not None:
-            if not traced(self.count):
-                what = "A count of failures (use `fraction=` for a share)"
-                assign(self, count=whole(what, self.count))
-            return
-        assign(self, fraction=number("The fraction of failures", self.fraction))
-        low, high = span(self.fraction)
-        if high <= 0 or low > 1:
-            raise InputError(f"The fraction of failures must lie in (0, 1]; got {self.fraction}.")
-
-    def _share(self, units: Array) -> Array:
-        return self.fraction if self.count is None else self.count / units
+from jaxalt._plans.numbers import nearest_whole
 
 
 @dataclasses.dataclass(frozen=True)
-class _Hybrid:
-    time: AtTime
-    failures: AtFailures
+class Stopping:
+    """A stop at max(min(time of a given failure, latest), earliest). As it stands, none at all.
 
-    def __post_init__(self) -> None:
-        if isinstance(self.time, AtFailures):
-            assign(self, time=self.failures, failures=self.time)
-        if not (isinstance(self.time, AtTime) and isinstance(self.failures, AtFailures)):
-            raise InputError(f"{type(self).__name__} takes one ja.AtTime and one ja.AtFailures.")
-
-
-@pytree()
-class Earlier(_Hybrid):
-    """Type I hybrid censoring: stop at an `AtTime` or an `AtFailures`, whichever comes first."""
-
-
-@pytree()
-class Later(_Hybrid):
-    """Type II hybrid censoring: stop at an `AtTime` or an `AtFailures`, whichever comes last."""
-
-
-@pytree("removals")
-@dataclasses.dataclass(frozen=True)
-class Progressive:
-    """Progressive type II censoring: `removals[i]` survivors are withdrawn at failure `i`.
-
-    The failures and the removals together account for every unit.
+    The failure is given by its `count`, or by a `fraction` of the units.
     """
 
-    removals: Sequence[int]
+    earliest: float = 0.0
+    latest: float = math.inf
+    count: int | None = None
+    fraction: float | None = None
 
-    def __post_init__(self) -> None:
-        if not is_sequence(self.removals) or not len(self.removals):
-            raise InputError("Progressive takes a list with the number removed at each failure.")
-        assign(self, removals=tuple(whole("A removal", count, 0) for count in self.removals))
+    # Whether the test may run on past that failure, and whether several groups can share the rule.
+    outlasts: ClassVar[bool] = False
+    shareable: ClassVar[bool] = True
+    # What a plan's report must say about its large-sample figures.
+    caveat: ClassVar[str | None] = None
 
     @property
-    def _units(self) -> int:
-        return len(self.removals) + sum(self.removals)
+    def waits(self) -> bool:
+        """Whether it counts failures."""
+        return self.count is not None or self.fraction is not None
+
+    def share(self, units: float) -> float:
+        """The share of the units that it waits for."""
+        if self.count is not None:
+            return self.count / units
+        return 1.0 if self.fraction is None else self.fraction
+
+    def failure(self, units: int) -> int:
+        """The failure that it waits for, with whole units."""
+        return nearest_whole(self.share(max(units, 1)) * units)
+
+    def check(self, units: int, known: bool) -> None:
+        """Refuse a group of `units`, or of at most that many if they are not `known`."""
+
+    def removals(self) -> Sequence[int]:
+        """For the simulator: the survivors withdrawn at each failure."""
+        return ()
+
+    def runs(self) -> list[tuple[float, float, float]]:
+        """For the information: the hazard, share failed and share at risk after each removal."""
+        return [(0.0, 0.0, 1.0)]
+
+    def words(self, units: int) -> str | None:
+        """When it stops, for a report."""
+        return None
 
 
-StopRule = AtTime | AtFailures | Earlier | Later | Progressive
+class StopRule(abc.ABC):
+    """When a test ends."""
 
-
-class Limits(NamedTuple):
-    """A stop rule in the one form that covers them all."""
-
-    earliest: Array = 0.0
-    latest: Array = math.inf
-    failures: AtFailures | None = None
-
-
-def limits_of(rule: StopRule | None) -> Limits:
-    """The rule's bounds on time, and the failure that it waits for."""
-    if isinstance(rule, AtTime):
-        return Limits(latest=rule.time)
-    if isinstance(rule, Earlier):
-        return Limits(latest=rule.time.time, failures=rule.failures)
-    if isinstance(rule, Later):
-        return Limits(earliest=rule.time.time, failures=rule.failures)
-    if isinstance(rule, Progressive):
-        return Limits(failures=AtFailures(len(rule.removals)))
-    return Limits(failures=rule)
+    @property
+    @abc.abstractmethod
+    def _inner(self) -> Stopping: ...

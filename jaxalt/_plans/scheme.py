@@ -1,0 +1,85 @@
+"""A plan as the engine sees it: groups, each with a profile, a share and a stop."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxalt._errors import InputError
+from jaxalt._plans.numbers import apportion, span
+from jaxalt._plans.profiles import FailureSteps, Profile, change_times
+from jaxalt._plans.stops.stopping import Stopping
+
+
+class Scheme(NamedTuple):
+    """`pooled` says that one count of failures runs over several groups."""
+
+    n: int
+    profiles: tuple[Profile, ...]
+    shares: Sequence[float]
+    stops: tuple[Stopping, ...]
+    inspections: Sequence[float]
+    pooled: bool
+
+    @property
+    def has_shares(self) -> bool:
+        return all(isinstance(share, float) for share in self.shares)
+
+    @property
+    def units(self) -> list[int]:
+        if not self.has_shares:
+            raise InputError("The plan's shares are not chosen yet. Use ja.design.optimize.")
+        return apportion(self.n, self.shares)
+
+    @property
+    def waits(self) -> bool:
+        """Whether a failure stops the test or changes its stress."""
+        stepped = any(isinstance(profile, FailureSteps) for profile in self.profiles)
+        return stepped or any(stop.waits for stop in self.stops)
+
+    @property
+    def ends(self) -> list[float]:
+        """The latest that each group can run. Without a stop, that is the last inspection."""
+        last = self.inspections[-1] if self.inspections else math.inf
+        return [last if type(stop) is Stopping else stop.latest for stop in self.stops]
+
+    @property
+    def spans(self) -> list[tuple[Profile, float]]:
+        """Each group's profile, and the most that its stop time can be."""
+        return [(p, span(x.latest)[1]) for p, x in zip(self.profiles, self.stops, strict=True)]
+
+    def among(self, group: int) -> int:
+        """The units whose failures a group's stop counts."""
+        return self.n if self.pooled else self.units[group]
+
+    def check_inspections(self) -> None:
+        if self.waits:
+            raise InputError(
+                "With inspections, nobody sees the moment of a given failure, so the test cannot "
+                "stop or change stress at one, and its information is not defined. Use times."
+            )
+        if not self.inspections:
+            raise InputError("inspections needs at least one time.")
+        end = max(end for _, end in self.spans)
+        if (last := max(span(time)[0] for time in self.inspections)) > end:
+            raise InputError(f"The inspection at {last:g} comes after the stop at {end:g}.")
+
+    def check_group(self, group: int, concrete: bool) -> None:
+        profile, stop, end = self.profiles[group], self.stops[group], span(self.ends[group])[1]
+        if not isinstance(profile, FailureSteps):
+            last = max((span(time)[0] for time in change_times(profile)), default=-math.inf)
+            if last >= end:
+                raise InputError(
+                    f"The stress change at {last:g} is not before the stop at {end:g}, "
+                    "so no unit would feel it."
+                )
+        if not (stop.waits and concrete):
+            return
+        known = self.has_shares and not self.pooled
+        stop.check(units := self.units[group] if known else self.n, known)
+        if isinstance(profile, FailureSteps) and known and not stop.outlasts:
+            last = max((span(fraction)[0] for fraction in profile.fractions), default=0.0)
+            if last >= (end := span(stop.share(units))[1]):
+                raise InputError(
+                    f"The stress change at a failed fraction of {last:g} is not before the stop "
+                    f"at {end:g}, so no unit would feel it."
+                )

@@ -1,0 +1,46 @@
+"""Type II censoring."""
+
+import dataclasses
+
+from jaxalt._display.tables import show
+from jaxalt._errors import InputError, whole
+from jaxalt._numerics.arrays import Scalar
+from jaxalt._numerics.precision import traced
+from jaxalt._numerics.trees import assign, pytree
+from jaxalt._plans.numbers import number, span
+from jaxalt._plans.stops.stopping import Stopping, StopRule
+
+
+@pytree()
+@dataclasses.dataclass(frozen=True)
+class AtFailures(StopRule):
+    """Type II censoring: stop when `count` units, or a `fraction` of them, have failed."""
+
+    count: int | None
+    fraction: float | None
+
+    def __init__(self, count: int | None = None, *, fraction: Scalar | None = None) -> None:
+        if (count is None) == (fraction is None):
+            raise InputError("AtFailures takes either a count or `fraction=`.")
+        if count is not None and not traced(count):
+            count = whole("A count of failures (use `fraction=` for a share)", count)
+        if fraction is not None:
+            low, high = span(fraction := number("The fraction of failures", fraction))
+            if high <= 0 or low > 1:
+                raise InputError(f"The fraction of failures must lie in (0, 1]; got {fraction}.")
+        assign(self, count=count, fraction=fraction)
+
+    @property
+    def _inner(self) -> Stopping:
+        return Counted(count=self.count, fraction=self.fraction)
+
+
+class Counted(Stopping):
+    """A stop that waits for a failure."""
+
+    def check(self, units: int, known: bool) -> None:
+        if (self.count or 0) > units:
+            raise InputError(f"The test cannot stop at {self.count} failures of {units} units.")
+
+    def words(self, units: int) -> str:
+        return f"at failure {self.failure(units)} (fraction {show(self.share(max(units, 1)), 6)})"

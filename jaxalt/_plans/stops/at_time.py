@@ -1,0 +1,29 @@
+"""Type I censoring."""
+
+import dataclasses
+
+from jaxalt._display.tables import show
+from jaxalt._numerics.arrays import Scalar
+from jaxalt._numerics.trees import assign, pytree
+from jaxalt._plans.numbers import increasing
+from jaxalt._plans.stops.stopping import Stopping, StopRule
+
+
+@pytree()
+@dataclasses.dataclass(frozen=True)
+class AtTime(StopRule):
+    """Type I censoring: the test stops at `time`."""
+
+    time: float
+
+    def __init__(self, time: Scalar) -> None:
+        assign(self, time=increasing("The stop time", [time])[0])
+
+    @property
+    def _inner(self) -> Stopping:
+        return _Timed(latest=self.time)
+
+
+class _Timed(Stopping):
+    def words(self, units: int) -> str:
+        return f"at time {show(self.latest, 6)}"
