@@ -728,3 +728,28 @@ def test_time_off_test_is_a_question():
     text = "Start,End,Downtime (h),Status|2024-01-01,2024-02-01,30,F"
     with pytest.raises(ja.InputError, match="time off test"):
         ja.fit(WEIBULL, read(text, start="Start", end="End"))
+
+
+@pytest.mark.parametrize("heading", ["Survivors", "Still running", "Remaining"])
+def test_a_running_count_of_survivors_at_exact_failures(heading):
+    text = f"Hours,Failures,{heading}|10,1,5|20,1,4|30,1,3|40,0,3"
+    with pytest.raises(ja.InputError, match="--readouts exact"):
+        read(text)
+    wanted = {(10, 10): 1, (20, 20): 1, (30, 30): 1, (40, INF): 3}
+    assert units(read(text, readouts="exact")) == wanted
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (
+            "Readout (h),Failed,Pulled,Remaining|168,1,9,10|500,2,0,8|1000,3,0,5",
+            "count of survivors",
+        ),
+        ("Readout (h),Failed,Removed,Remaining|168,1,9,10|500,2,0,8", "count of survivors"),
+        ("Hours,Status,Chargeable|10,F,Y|20,F,N|30,S,", "is a survivor at its time"),
+    ],
+)
+def test_units_that_left_for_another_reason(text, doubt):
+    with pytest.raises(ja.InputError, match=doubt):
+        ja.fit(WEIBULL, read(text))

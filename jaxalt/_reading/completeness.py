@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxalt._data.account import options
 from jaxalt._data.units import words_of
-from jaxalt._errors import InputError
+from jaxalt._errors import InputError, warn
 from jaxalt._reading.cells import UNMARKED, Cells
 from jaxalt._reading.others import looks_like_row_numbers
 from jaxalt._reading.roles import TIMED, Roles
@@ -69,6 +69,9 @@ def ask_about_steps(cells: Cells, roles: Roles, profiled: bool) -> None:
         named = column in roles.unused or column in (roles[role] for role in roles.named)
         part = next((role for role, k in roles.columns.items() if k == column), "unused")
         matters = part in TIMED or not profiled
+        if stepped and named and part in TIMED:
+            cells.remarks.append(f"{heading!r} is taken as time from the start of the test.")
+            warn(f"{cells.remarks[-1]} If it starts again at each step, the fit is wrong.")
         if stepped and matters and not named and len(set(cells.sheet.columns[column])) > 1:
             raise InputError(
                 f"Is this a step-stress test, as {heading!r} suggests? If so, give the steps "

@@ -61,7 +61,8 @@ _PATTERNS = {
     "serial": (
         r"(.* )?(id|serial|sn|s n|unit|specimen|sample|dut|device|part)( (id|no|nr|number|#))?"
     ),
-    "excluded": r"(.* )?(exclu\w+|inclu\w+|ignored?|omit\w*|outlier|(in)?valid|use[d]?|keep)( .*)?",
+    "excluded": r"(.* )?(exclu\w+|inclu\w+|ignored?|omit\w*|outlier|(in)?valid|"
+    r"(non|ir)?relevant|chargeable|use[d]?|keep)( .*)?",
     "label": (
         r"(.* )?(id|serial|sn|s n|lot|batch|unit|specimen|sample|dut|wafer|chamber|oven|position|"
         r"slot|socket|row|index|group|subset|board|channel|run)( (id|no|nr|number|#))?|no|nr|#"

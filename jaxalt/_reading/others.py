@@ -147,7 +147,8 @@ def questions(
         elif "excluded" in kinds and 0 < len(codes) < 3 and len(cells.distinct(column) or ()) > 1:
             found[name] = (
                 f"The column {name!r} may mark rows to leave out, but is not used. Remove those, "
-                f"or give their numbers with `skip`. Then pass {options(unused=name)}."
+                "or give their numbers with `skip`. A failure that does not count is a survivor at "
+                f"its time. Then pass {options(unused=name)}."
             )
         elif not counted and not kinds & {"label", "serial", "time", "truncation"}:
             measured = len(unit := cells.units[column] or "") < 4 and unit not in (

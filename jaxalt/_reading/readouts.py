@@ -156,7 +156,7 @@ def _likely(cells: Cells, roles: Roles, tally: Tally) -> list[str]:
     timed = ["exact"] * (
         not inspected
         and bool(
-            re.search("risk|surviv", " ".join(words.values()))
+            re.search("risk|surviv|remain|running", " ".join(words.values()))
             or re.search("fail|ttf", words.get("time", ""))
         )
     )
@@ -189,7 +189,13 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
         )
         raise InputError(f"What do the counts of failures and survivors mean? {choices}")
     stays = roles.means("survivors", "passed") or (vague and bool(np.all(removed > 0)))
-    if stays and ("tested" in roles or (mixed and given != "exact")):
+    # At exact times, survivors are removals unless they fall by just the failures.
+    falling = (
+        np.mean((removed[:-1] - removed[1:] == failed[1:]) & (removed[1:] > 0)) > 0.5
+        if len(time) > 2
+        else False
+    )
+    if stays and ("tested" in roles or (mixed and (given != "exact" or falling))):
         if "tested" in roles:
             cells.refuse(roles["survivors"], removed > tested, "is more than were tested.")
         tested, removed = failed + removed if "tested" not in roles else tested, 0 * removed
@@ -214,7 +220,7 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
         tally._replace(tested=tally.failed + tally.removed, removed=0 * time).chained
         and removed.any()
         and "tested" not in roles
-        and given != "exact"
+        and (given != "exact" or falling)
     ):
         raise InputError(
             f"The column {name_of(cells, roles['survivors'])!r} falls by just the failures. If it "

@@ -50,9 +50,15 @@ def _is_size(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
 
 
 def _counts_survivors(cells: Cells, roles: Roles, column: int) -> bool:
-    if "failures" in roles or roles.readouts or not roles.meanings[column] & {"removed", "passed"}:
+    kinds = roles.meanings[column]
+    if (values := cells.whole(column)) is None:
         return False
-    return (values := cells.whole(column)) is not None and np.nanmax(values) > 1
+    if roles.tallied and "passed" in kinds:
+        return "tested" not in roles and not roles.means("survivors", "passed")
+    if roles.tallied:
+        # Levels are seldom 0 or empty, and units taken out often are.
+        return kinds <= {"removed"} and np.nanmax(values) > 0 and not np.all(values > 0)
+    return bool(kinds & {"removed", "passed"}) and np.nanmax(values) > 1
 
 
 def _is_later_end(cells: Cells, roles: Roles, rows: Rows, column: int) -> bool:
@@ -145,7 +151,11 @@ def questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
             doubt = "the length of the test, which goes on after the last row"
         else:
             continue
-        remedy = "with 0 failures" if "tested" in roles else "with a count of the survivors"
+        remedy = (
+            "with 0 failures, or give the units `tested` as well as the `survivors` that left"
+            if roles.tallied
+            else "with a count of the survivors"
+        )
         found[name] = (
             f"The column {name!r} is not used, but could be {doubt}. If so, add a row for when "
             f"they were last seen, {remedy}. Then, or if not, pass {options(unused=name)}."

@@ -10,6 +10,7 @@ import numpy as np
 from jaxalt._display.writing import FilePath
 from jaxalt._engine.sources import checked_replicate, simulated
 from jaxalt._errors import InputError, expect, warn, whole
+from jaxalt._estimators.estimator import Estimator
 from jaxalt._estimators.maximum_likelihood import MaximumLikelihood
 from jaxalt._model import doubts
 from jaxalt._model.model import AnyModel, objective_of
@@ -78,7 +79,8 @@ def study(
     ):
         raise InputError("model and fit_model must both be a Model, or both be a CustomModel.")
     expect("multistart", multistart, bool, "True or False")
-    estimator, replicates = MaximumLikelihood(multistart), whole("replicates", replicates)
+    estimator: Estimator = MaximumLikelihood(multistart)
+    replicates = whole("replicates", replicates)
     threads = default_threads() if threads is None else whole("threads", threads)
     block_size = None if block_size is None else whole("block_size", block_size)
     sets = [(label, truthful.vector(each)) for label, each in setup.parameter_sets(params)]
