@@ -6,6 +6,7 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import jaxalt as ja
 
@@ -15,6 +16,11 @@ LINEAR = ja.LifeStress({"x": "linear"})
 FACTOR = ja.AccelerationFactor()
 ARRHENIUS = ja.Model("weibull", ja.LifeStress({"temp_C": "arrhenius_celsius"}))
 B10 = ja.Quantile(0.1, at={"temp_C": 130})
+
+
+def cases(names, slow):
+    """Parameters for a test, of which those that `slow` picks run with `pytest -m slow`."""
+    return [pytest.param(name, marks=[pytest.mark.slow] * bool(slow(name))) for name in names]
 
 
 def reference(name):

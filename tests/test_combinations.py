@@ -106,9 +106,7 @@ QUICK = [
     ("rayleigh", "law", "groups", "earlier"),
     ("exponential", "factor", "steps", "inspections"),
 ]
-WHOLE = [
-    pytest.param(case, marks=pytest.mark.exhaustive) for case in covering() if case not in QUICK
-]
+WHOLE = [pytest.param(case, marks=pytest.mark.slow) for case in covering() if case not in QUICK]
 
 
 @pytest.mark.parametrize("case", QUICK + WHOLE, ids="-".join)

@@ -119,6 +119,7 @@ def test_the_frechet_grid():
         (ja.design.compromise(HOT), 89.2985, 4 / 7, 0.41909204),
     ],
 )
+@pytest.mark.slow
 def test_the_adhesive_bond(stress, level, share, se):
     best = best_plan(*ADHESIVE, ja.Plan(300, stress, ja.AtTime(183)), LOG_B10)
     found = best.plan.stress.levels["temp_C"][0], best.plan.stress.shares[0], *best.se.values()
@@ -130,6 +131,7 @@ def test_the_adhesive_bond(stress, level, share, se):
     assert best.table()["units"].sum() == 300
 
 
+@pytest.mark.slow
 def test_two_stresses():
     model = ja.Model(
         "exponential", ja.LifeStress({"x1": "linear", "x2": "linear"}, interactions=[("x1", "x2")])
@@ -165,6 +167,7 @@ def test_two_stresses():
     ],
     ids=["tau", "pi", "r", "level"],
 )
+@pytest.mark.slow
 def test_gradients_match_finite_differences(problem, plan, at):
     def value(x):
         return evaluate(*problem[:2], plan(x), problem[2])
@@ -180,6 +183,7 @@ def test_gradients_match_finite_differences(problem, plan, at):
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize("stop", [1000, None])
+@pytest.mark.slow
 def test_any_time_unit(unit, stop):
     params = {**MEANS, "intercept": MEANS["intercept"] + math.log(unit)}
     best = best_plan(EXPONENTIAL, params, simple(stop=stop and stop * unit), LOG_MEAN)
@@ -193,6 +197,7 @@ def test_a_boundary_is_reported():
     assert best.derivatives()["changes[0]"] == pytest.approx({"intercept": 0, "x": 0})
 
 
+@pytest.mark.slow
 def test_a_middle_step_shrinks_to_nothing_and_the_plan_stays_valid():
     plan = ja.Plan(1, ja.Steps({"x": [1.5, 2, 2.5]}, [FREE, FREE]))
     best = best_plan(EXPONENTIAL, MEANS, plan, LOG_MEAN)
@@ -201,6 +206,7 @@ def test_a_middle_step_shrinks_to_nothing_and_the_plan_stays_valid():
     assert best.at_boundary == ["changes[1]"]
 
 
+@pytest.mark.slow
 def test_free_inspections_and_stop():
     model = ja.Model("exponential")
     best = best_plan(model, {"scale": 2}, ja.Plan(1, inspections=[FREE, FREE]), GAV())
@@ -210,6 +216,7 @@ def test_free_inspections_and_stop():
     assert (best.plan.stop.time, best.value) == pytest.approx((3, 4 / (1 - math.exp(-1.5))))
 
 
+@pytest.mark.slow
 def test_free_shares_leave_room_for_each_groups_failures():
     plan = ja.Plan(20, ja.Groups({"x": [1.5, 2.5]}, FREE), [ja.AtTime(1000), ja.AtFailures(12)])
     best = best_plan(EXPONENTIAL, MEANS, plan, LOG_MEAN)

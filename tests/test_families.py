@@ -11,6 +11,7 @@ from scipy import stats
 import jaxalt as ja
 from jaxalt._declared import inner
 from jaxalt._families.built_in import NAMES, as_family
+from tests.helpers import cases
 
 
 def complement(log_p):
@@ -103,11 +104,17 @@ def by_mpmath(function, point):
     return [found[tuple(order)] for order in orders]
 
 
+LIKE_A_SIBLING = (
+    *("generalized_gamma", "generalized_exponential", "inverse_gaussian", "birnbaum_saunders"),
+    *("loglogistic", "rayleigh"),
+)
+
+
 def test_every_family_is_covered():
     assert set(FAMILIES) == set(NAMES)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", cases(NAMES, slow=lambda name: name in LIKE_A_SIBLING))
 def test_values_and_derivatives_far_into_the_tails(name):
     (point, log_survival, frozen), distribution = (
         FAMILIES[name],
@@ -157,7 +164,7 @@ def test_values_and_derivatives_far_into_the_tails(name):
         assert_allclose(found[1, 1:4, 0], frozen.logpdf(TIMES[1:4]), rtol=1e-9)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_built_in_families_pass_the_checker(name):
     assert ja.check_family(name).wrong == []

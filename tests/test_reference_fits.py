@@ -8,7 +8,7 @@ import jaxalt as ja
 from benchmarks import closed_form, solver
 from benchmarks.derivatives import autodiff, largest_difference, points
 from benchmarks.papers import PAPERS, split
-from tests.helpers import ROOT, data_of, derivatives, model_of, reference
+from tests.helpers import ROOT, cases, data_of, derivatives, model_of, reference
 
 PUBLIC = ROOT.parent / "shared" / "data"
 HAVE_PUBLIC = (PUBLIC / "fits.json").exists()
@@ -33,7 +33,10 @@ def test_the_papers_fits(entry):
 @pytest.mark.skipif(not HAVE_PUBLIC, reason="the public data sets are not in ../shared/data")
 @pytest.mark.parametrize(
     "entry",
-    json.loads((PUBLIC / "fits.json").read_text()) if HAVE_PUBLIC else [{"name": "absent"}],
+    cases(
+        json.loads((PUBLIC / "fits.json").read_text()) if HAVE_PUBLIC else [{"name": "absent"}],
+        slow=lambda entry: entry["name"].endswith(("/lognormal", "/exponential")),
+    ),
     ids=lambda entry: entry["name"],
 )
 def test_published_data(entry):
@@ -54,7 +57,7 @@ def test_closed_forms_equal_autodiff(name):
     assert largest_difference(autodiff(name, data)(thetas), by_hand) < 1e-10
 
 
-@pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.parametrize("name", cases(PAPERS, slow=lambda name: name not in ("lomax", "rayleigh")))
 def test_fit_finds_what_scipy_finds_on_the_hardest_samples(name):
     paper = PAPERS[name]
     study = ja.study(paper.model, paper.params, paper.plan(100), replicates=1000)

@@ -8,7 +8,15 @@ from numpy.testing import assert_allclose
 import jaxalt as ja
 from benchmarks.papers import PAPERS
 from jaxalt._model.life_model import LifeModel
-from tests.helpers import LINEAR, REFERENCE, assert_same_replicates, model_of, plan_of, reference
+from tests.helpers import (
+    LINEAR,
+    REFERENCE,
+    assert_same_replicates,
+    cases,
+    model_of,
+    plan_of,
+    reference,
+)
 
 FRECHET = PAPERS["frechet"]
 SETTING = FRECHET.model, FRECHET.params, FRECHET.plan(100)
@@ -24,7 +32,11 @@ SYMBOLS = {
 MONTE_CARLO = pd.read_csv(REFERENCE / "monte_carlo.csv")
 
 
-@pytest.mark.parametrize("entry", reference("information.json"), ids=lambda entry: entry["name"])
+@pytest.mark.parametrize(
+    "entry",
+    cases(reference("information.json"), slow=lambda entry: entry["name"][-1] in "24"),
+    ids=lambda entry: entry["name"],
+)
 def test_the_reference_monte_carlo(entry):
     rows, targets = (
         MONTE_CARLO[MONTE_CARLO.case == entry["name"]],

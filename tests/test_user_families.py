@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import jaxalt as ja
 from benchmarks.papers import PAPERS, split
-from tests.helpers import ARRHENIUS, B10, FACTOR, motorettes, power_lindley
+from tests.helpers import ARRHENIUS, B10, FACTOR, cases, motorettes, power_lindley
 
 WEIBULL_FORMS = {
     "log_survival": lambda t, scale, shape: -((t / scale) ** shape),
@@ -17,7 +17,7 @@ WEIBULL_FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", WEIBULL_FORMS)
+@pytest.mark.parametrize("form", cases(WEIBULL_FORMS, slow=lambda form: form != "log_cdf"))
 def test_each_form_gives_the_built_in_answers(form):
     model = ja.Model(ja.Family("mine", **{form: WEIBULL_FORMS[form]}), ARRHENIUS.acceleration)
     mine, built_in = ja.fit(model, motorettes()), ja.fit(ARRHENIUS, motorettes())
