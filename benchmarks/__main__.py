@@ -8,7 +8,16 @@ import sys
 
 from benchmarks.measuring import table
 
-PARTS = ("derivatives", "throughput", "scaling", "peers", "planning", "solver", "intervals")
+PARTS = (
+    "derivatives",
+    "throughput",
+    "scaling",
+    "peers",
+    "planning",
+    "solver",
+    "intervals",
+    "pairs",
+)
 
 
 def main() -> None:

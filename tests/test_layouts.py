@@ -753,3 +753,19 @@ def test_a_running_count_of_survivors_at_exact_failures(heading):
 def test_units_that_left_for_another_reason(text, doubt):
     with pytest.raises(ja.InputError, match=doubt):
         ja.fit(WEIBULL, read(text))
+
+
+@pytest.mark.parametrize(
+    ("heading", "options"), [("Readout (h)", {"readouts": "new"}), ("Hours", {"readouts": "exact"})]
+)
+def test_survivors_that_are_counted_again_at_each_readout(heading, options):
+    text = f"{heading},Qty,Result|168,2,Fail|168,18,Pass|500,5,Fail|500,13,Pass"
+    with pytest.raises(ja.InputError, match="keep only each group's last row"):
+        read(text, **options)
+    assert read(text, count="Qty", **options).n == 38
+    assert read(text, readouts="separate").n == 38
+
+
+def test_a_comment_that_calls_the_failures_survivors():
+    with pytest.raises(ja.InputError, match="opposite sense"):
+        ja.fit(WEIBULL, read("Hours,Status,Comment|10,0,cracked|20,0,leak|30,1,still running"))

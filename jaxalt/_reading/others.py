@@ -15,6 +15,7 @@ from jaxalt._reading.headings import meanings
 from jaxalt._reading.kinds import MISSING, Cell, tidy
 from jaxalt._reading.statuses import SEVERAL, is_binary, is_status_word, is_worded, says_failed
 
+_RUNNING = r"still (run|work|ok|good)|\bno fail|surviv|suspend|run ?out|did not fail"
 _TELLING = rf"\W*(exclud|invalid|ignore|omit|outlier|do not use)|.*?({SEVERAL})"
 # Labels of several units, as in U46-U60, "7, 9, 12" or "all others".
 _MANY_LABELS = (
@@ -99,9 +100,14 @@ def _could_be_count(values: Array, failed: Array) -> bool:
 def _marks_survivors_as_failed(cells: Cells, column: int, failed: Array) -> bool:
     """Whether just the survivors have a mode of failure, or just the failures are censored."""
     heading = cells.sheet.headings[column].casefold()
-    if not re.search("mode|cause|censor", heading) or failed.all() or not failed.any():
+    if failed.all() or not failed.any():
+        return False
+    well = [word for word in cells.codes(column) if re.search(_RUNNING, word)]
+    if not (well or re.search("mode|cause|censor", heading)):
         return False
     words = np.array(cells.words(column))
+    if well:
+        return bool(failed[np.isin(words, well)].all())
     if "censor" in heading:
         return bool(np.array_equal(words == "1", failed) and is_binary(set(words)))
     return bool(np.array_equal(np.isin(words, list(MISSING)), failed) and "fail" in heading)

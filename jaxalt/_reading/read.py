@@ -81,7 +81,10 @@ def _rows(
         if "serial" not in roles.denied and "lower" not in roles:
             logs.refuse_unnamed_log(cells, roles, time, states)
         ends = layouts.from_times(cells, roles, origin, time, states, starts, readouts)
-    return _counted(cells, roles, Rows(origin, *ends, None)), {}
+    rows = _counted(cells, roles, Rows(origin, *ends, None))
+    if "count" in roles and "count" not in roles.named and readouts != "separate":
+        unlisted.refuse_recounted(cells, roles, rows)
+    return rows, {}
 
 
 def _counted(cells: Cells, roles: Roles, rows: Rows) -> Rows:

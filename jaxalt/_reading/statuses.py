@@ -131,7 +131,7 @@ def translate(
     # Where a mark means a failure, and there is no other, a cell without it is a survivor.
     marks = codes is not None and [x in MISSING for x in seen if x not in codes] == [True]
     if not marks and (blank := [word for word in seen if word in MISSING]):
-        hint = " If such cells mark survivors, give every other code with `failed`." * bool(codes)
+        hint = " If such cells mark survivors, give only the modes of failure." * bool(codes)
         return {blank[0]: f"is missing: did this unit fail?{hint}"}
     if codes is not None:
         return dict(_by_code(heading, seen, codes))

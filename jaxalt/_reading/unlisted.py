@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxalt._data.account import options
 from jaxalt._data.units import LIFE_UNITS
-from jaxalt._errors import warn
+from jaxalt._errors import InputError, warn
 from jaxalt._numerics.arrays import Array
 from jaxalt._reading import grouping
 from jaxalt._reading.cells import Cells
@@ -193,3 +193,24 @@ def heed_pieces(cells: Cells, rows: Rows, entries: Array) -> None:
             "forward, give a row for each unit, and the steps."
         )
         warn(cells.remarks[-1])
+
+
+def refuse_recounted(cells: Cells, roles: Roles, rows: Rows) -> None:
+    """Ask, if the survivors at each time are those of the time before, less the failures."""
+    like = grouping.like_units(cells, roles, grouping.other_labels(cells, roles), rows.lower)
+    running, falls = rows.upper == np.inf, []
+    for group in range(min(like.max() + 1, 200)):
+        alive, dead = (like == group) & running, (like == group) & ~running
+        times, place = np.unique(rows.lower[alive], return_inverse=True)
+        left = np.bincount(place, _units(rows)[alive], len(times))
+        lost = np.bincount(np.searchsorted(times, rows.upper[dead]), _units(rows)[dead], len(times))
+        falls += [
+            (k, n) for k, n in zip(-np.diff(left) == lost[1 : len(times)], left, strict=False)
+        ]
+    if falls and all(same for same, _ in falls) and max(n for _, n in falls) > 3:
+        heading = cells.sheet.headings[roles["count"]]
+        raise InputError(
+            "The survivors at each time are those of the time before, less the failures. If they "
+            "are the same units, keep only each group's last row of survivors. If each row is of "
+            f"further units, pass {options(count=heading)}."
+        )
