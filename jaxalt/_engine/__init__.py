@@ -1,1 +1,1 @@
-"""Pure, batched JAX (solvers, simulator, expected information) and its scheduling."""
+"""Pure, batched JAX: the solvers, the simulator and expected information."""

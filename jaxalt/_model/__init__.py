@@ -1,1 +1,1 @@
-"""The one likelihood, its parameters and its targets."""
+"""The one likelihood, and its parameters."""
