@@ -692,6 +692,7 @@ STEPPED = "Temp,Readout (h),On test,Failed|125,250,40,1|125,500,39,2|150,650,37,
     "text",
     [
         STEPPED,
+        "Temp,Duration (h),Tested,Failed|105,1000,40,4|125,500,36,9|150,250,27,14",
         "Temp,From (h),To (h),On test,Failures|125,0,250,40,1|125,250,500,39,2|150,500,650,37,3",
         "SN,Temp,Hours at temp,Status|a,105,420,Fail|b,105,500,Pass|b,125,260,Fail",
         "Unit,Temp,Hours,Status|1,105,500,S|2,105,500,S|1,125,20,F|2,125,300,S|2,150,9,F",
@@ -769,3 +770,24 @@ def test_survivors_that_are_counted_again_at_each_readout(heading, options):
 def test_a_comment_that_calls_the_failures_survivors():
     with pytest.raises(ja.InputError, match="opposite sense"):
         ja.fit(WEIBULL, read("Hours,Status,Comment|10,0,cracked|20,0,leak|30,1,still running"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            f"{heading},Tested,Failed|168,12,1|332,11,3"
+            for heading in ("Hours since last readout", "Additional hours", "Interval length (h)")
+        ),
+        "Temp,n,168 h,+332 h|85,12,1,3",
+        "Temp,n,168 h,next 332 h|85,12,1,3",
+    ],
+)
+def test_time_since_the_readout_before_is_a_question(text):
+    with pytest.raises(ja.InputError, match="only the time since"):
+        read(text, readouts="new")
+
+
+def test_a_title_that_speaks_of_steps():
+    with pytest.warns(UserWarning, match="No steps were given"):
+        read("Step-stress test 4|Temp,Hours,Status|85,10,F|125,20,F")

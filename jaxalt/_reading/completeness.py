@@ -11,6 +11,9 @@ from jaxalt._reading.cells import UNMARKED, Cells
 from jaxalt._reading.others import looks_like_row_numbers
 from jaxalt._reading.roles import TIMED, Roles
 
+_FURTHER = r"since (the )?(last|prev|prior)|addition|added|further|next|extra|increment|\+ ?\d"
+_FURTHER += r"|(interval|period) (length|duration)|length of (interval|period)"
+_FURTHER += r"|between read|this (interval|period)"
 _SUMMED = r"\b(dev|dut|unit|part|comp|sample|item|fleet|tot|sum|cum|accum|aggreg|equiv)"
 
 
@@ -62,8 +65,22 @@ def _refuse_summed_time(cells: Cells, roles: Roles) -> None:
             )
 
 
+def _refuse_increments(cells: Cells, roles: Roles) -> None:
+    """A time may be only that since the readout before."""
+    timed = [roles[role] for role in TIMED if role in roles and role not in roles.named]
+    for heading in (cells.sheet.headings[k] for k in (*timed, *roles.readouts)):
+        if re.search(_FURTHER, heading.replace("_", " "), re.I):
+            raise InputError(
+                f"Is {heading!r} only the time since the readout before? If so, give times from "
+                "the start of the test. If not, rename it."
+            )
+
+
 def ask_about_steps(cells: Cells, roles: Roles, profiled: bool) -> None:
     """Without a profile every stress is constant, and with one no clock restarts at a step."""
+    titled = [x for x in cells.sheet.remarks if re.search(r"^Not data.*\bstep.?stress", x, re.I)]
+    if titled and not profiled:
+        warn(f"No steps were given, so each unit is taken to have kept one level. {titled[0]}")
     for column, heading in enumerate(cells.sheet.headings):
         stepped = {"step", "steps", "stage", "stages"} & {*words_of(heading, brackets=True)}
         named = column in roles.unused or column in (roles[role] for role in roles.named)
@@ -109,6 +126,7 @@ def require_layout(cells: Cells, roles: Roles) -> None:
     if not (stated or roles.readouts or _marked(cells, roles)):
         raise _without_status(cells, roles, found)
     _refuse_summed_time(cells, roles)
+    _refuse_increments(cells, roles)
     if roles.columns.get("entry") == 0 and "entry" not in roles.named:
         ages, heading = cells.whole(0), cells.sheet.headings[0]
         if ages is not None and ages[0] == 1 and looks_like_row_numbers(ages):

@@ -215,7 +215,16 @@ def from_rows(cells: Cells, roles: Roles, given: str | None) -> tuple[Rows, dict
             group = coarser
         elif k not in roles.unused:
             grouping.ask_if_it_parts(cells, k)
-    tally = tally_of(group)
+    tally, in_order = (
+        tally_of(group),
+        Tally(np.arange(len(time)), 0 * group, time, failed, tested, removed),
+    )
+    if given is None and group.max() > 0 and in_order.chained:
+        raise InputError(
+            "The numbers tested run on from group to group, as in a step-stress test. If so, "
+            "count time from its start, and give the steps (--steps and --changes, or `stress`). "
+            "If not, give the meaning of the counts with the option `readouts`."
+        )
     if (
         tally._replace(tested=tally.failed + tally.removed, removed=0 * time).chained
         and removed.any()
