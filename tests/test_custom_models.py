@@ -89,3 +89,13 @@ def test_saving_needs_the_model_again(tmp_path):
 def test_design_says_that_it_needs_a_model():
     with pytest.raises(ja.InputError, match=r"needs a ja\.Model"):
         ja.design.information(MODEL, {"mu": 0, "sigma": 1}, ja.Plan(10))
+
+
+def test_a_custom_model_may_take_a_data(tmp_path):
+    model = ja.CustomModel(
+        lambda p, d: jnp.sum(-d.status * jnp.log(p["s"]) - d.time / p["s"]), start={"s": 1}
+    )
+    fit = ja.fit(model, ja.Data([1, 2, 3], [1, 1, 0]))
+    assert "3 units, 2 failures" in str(fit)
+    fit.save(tmp_path / "fit.json")
+    assert ja.load(tmp_path / "fit.json", model=model).params == pytest.approx({"s": 3})

@@ -4,6 +4,9 @@ import ast
 import dataclasses
 import inspect
 
+import pytest
+
+import jaxalt as ja
 from docs.make_reference import members, public, signature
 from tests.helpers import ROOT
 
@@ -46,3 +49,13 @@ def test_imports_point_one_way():
                 node.body[0].module = ""
             if isinstance(node, ast.ImportFrom) and node.module.startswith("jaxalt."):
                 assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), path
+
+
+def test_a_dataclass_made_from_a_plan_keeps_its_defaults_and_checks():
+    @dataclasses.dataclass(frozen=True)
+    class Labelled(ja.Plan):
+        label: str = "a"
+
+    assert Labelled(5).units == [5]
+    with pytest.raises(ja.InputError, match="number of units"):
+        Labelled(-5)

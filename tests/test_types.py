@@ -13,11 +13,14 @@ from tests.test_docs import BLOCK, PAGES
 START = """import jaxalt as ja
 model, data = ja.Model("weibull"), ja.Data([1, 2], [1, 0])
 fit, plan = ja.fit(model, data), ja.Plan(9)
+life: float = round(fit.estimate(ja.Quantile(0.1)).lower, 2)
+first: float = fit.estimate(ja.Reliability([1, 2])).value[0] + model.log_likelihood(fit, data)
 """
 MISTAKES = {
     "ja.Plan(9, stop=2.0)": "arg-type",
     'ja.Quantile("B10")': "arg-type",
     "fit.cov.shaep": "attr-defined",
+    "fit.estimate('shape').se.shaep": "attr-defined",
     "fit.model.famly": "attr-defined",
     "fit.estimate('shape').lowr": "attr-defined",
     "fit.life_table(levle=0.9)": "call-arg",

@@ -6,6 +6,7 @@ import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
+from typing import cast
 
 import jaxalt as ja
 from jaxalt._cli.arguments import COLUMNS
@@ -20,6 +21,7 @@ from jaxalt._fitting import provenance
 from jaxalt._fitting.estimate import Estimates, notes_of
 from jaxalt._fitting.result import heading
 from jaxalt._model.wording import model_title
+from jaxalt._numerics.arrays import Figure
 from jaxalt._numerics.precision import float64
 from jaxalt._pages import fits, report
 from jaxalt._pages.page import Page
@@ -145,7 +147,8 @@ def _estimates(
         except FitError as error:
             parts.failed(f"{args.method} limits for {label_of(target)}", error)
         plain = fit.estimate(target, level=args.level, side=args.side)
-        return dataclasses.replace(plain, lower=math.nan, upper=math.nan, method=args.method)
+        unknown = cast("Figure", math.nan)
+        return dataclasses.replace(plain, lower=unknown, upper=unknown, method=args.method)
 
     return [*map(estimate, fit.params), *map(estimate, targets)]
 

@@ -135,3 +135,8 @@ def observations_of(data: object) -> Observations:
     """The engine's view of what must be a `Data`."""
     kind = "a ja.Data (ja.read makes one from a file or data frame)"
     return inner(checked("data", data, Data, kind))
+
+
+def unwrapped(data: object) -> object:
+    """The engine's view of a `Data`, which a CustomModel may take too. Other data stay as given."""
+    return inner(data) if isinstance(data, Data) else data

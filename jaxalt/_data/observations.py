@@ -130,6 +130,8 @@ class Observations:
         self._check()
         between = (lower < upper) & (upper < np.inf)
         assign(self, has_intervals=traced(between) or bool(between.any()))
+        if getattr(stress, "ndim", None) == 1:
+            raise InputError('Name the stress, as in stress={"temp_C": [one value per row]}.')
         if hasattr(stress, "keys"):
             stress, columns = (
                 None,

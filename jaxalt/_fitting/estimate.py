@@ -2,18 +2,16 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxalt._declared import inner
 from jaxalt._display.report import Facts, Report, Section
 from jaxalt._display.tables import Chance, Row, Table
-from jaxalt._numerics.arrays import Array, Floats
+from jaxalt._numerics.arrays import Array, Figure
 from jaxalt._targets.labels import elements, label_of, title_of
 from jaxalt._targets.targets import LifeTarget, Target
-
-Figure: TypeAlias = float | Floats
 
 
 class Wording(NamedTuple):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Generic, TypeAlias, Unpack
 import numpy as np
 from typing_extensions import TypeVar
 
-from jaxalt._data.data import Data
+from jaxalt._data.data import Data, unwrapped
 from jaxalt._data.observations import Observations
 from jaxalt._declared import inner
 from jaxalt._display.report import Facts, Report, Section, contents
@@ -87,7 +87,7 @@ class Fit(Report, Generic[M, D]):
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with n the number of units. It is NaN for a `CustomModel`."""
+        """Schwarz's criterion, with n the number of units. It is NaN without a `Data`."""
         units = self._inner.data.n if isinstance(self.data, Data) else math.nan
         return len(self.params) * math.log(units) - 2 * self.loglik
 
@@ -206,7 +206,7 @@ AnyFit: TypeAlias = Fit[AnyModel, object]
 
 def scores(fit: AnyFit) -> str:
     """The line that sums a fit up."""
-    line, data = f"log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}", inner(fit).data
+    line, data = f"log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}", unwrapped(inner(fit).data)
     if isinstance(data, Observations):
         return f"{data.n} units, {data.failures} failures; {line}, BIC {fit.bic:.2f}"
     return line

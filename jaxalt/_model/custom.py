@@ -4,6 +4,7 @@ import contextlib
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
+from typing import cast
 
 import jax
 import numpy as np
@@ -18,7 +19,7 @@ from jaxalt._numerics.precision import backend, concrete, float64, scalar, trace
 
 
 class CustomModel:
-    """Tree JAX log-likelihood, with the same solver, statuses, intervals and studies.
+    """Any JAX log-likelihood, with the same solver, statuses, intervals and studies.
 
     As with `jax.jit`, the functions must be pure: they are traced, not rerun. They are copied
     now, with the variables that they read, so later changes to those do not reach the model.
@@ -61,9 +62,9 @@ class CustomModel:
         return self._inner.parameters
 
     @float64
-    def log_likelihood(self, params: Params, data: object) -> Scalar:
+    def log_likelihood(self, params: Params, data: object) -> float:
         """The log-likelihood of `data`."""
-        return self._inner.log_likelihood(params, data)
+        return cast("float", self._inner.log_likelihood(params, data))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CustomModel) and self._inner == inner(other)

@@ -1,7 +1,7 @@
 """A model, as a user declares it."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from jaxalt._accelerations.effect import Acceleration
 from jaxalt._data.data import Data, observations_of
@@ -13,7 +13,6 @@ from jaxalt._model.custom import CustomModel
 from jaxalt._model.life_model import LifeModel
 from jaxalt._model.lifetime import HISTORIES
 from jaxalt._model.objective import Objective, Params
-from jaxalt._numerics.arrays import Scalar
 from jaxalt._numerics.precision import float64
 
 
@@ -55,9 +54,9 @@ class Model:
         return dict(self._inner.fixed)
 
     @float64
-    def log_likelihood(self, params: Params, data: Data) -> Scalar:
+    def log_likelihood(self, params: Params, data: Data) -> float:
         """The log-likelihood of `data`. It is pure, so jit, grad, hessian and vmap apply."""
-        return self._inner.log_likelihood(params, observations_of(data))
+        return cast("float", self._inner.log_likelihood(params, observations_of(data)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._inner == inner(other)

@@ -88,7 +88,7 @@ RELIABILITY = Link(0.0, 1.0, survival=True)
 FAILURE = Link(0.0, 1.0, survival=True, complement=True)
 
 
-Bounds: TypeAlias = Mapping[str, str | Sequence[float | None]]
+Bounds: TypeAlias = Mapping[str, Sequence[object]]
 
 
 def parse_bounds(names: Sequence[str], bounds: Bounds | None) -> dict[str, Link]:
@@ -101,7 +101,7 @@ def parse_bounds(names: Sequence[str], bounds: Bounds | None) -> dict[str, Link]
             raise unknown("parameter in bounds", name, names)
         try:
             named = {"real": (None, None), "positive": (0, None)}
-            low, high = named[given] if isinstance(given, str) else given
+            low, high = named[given] if isinstance(given, str) else cast("Sequence[float]", given)
             link = Link(
                 -math.inf if low is None else float(low), math.inf if high is None else float(high)
             )

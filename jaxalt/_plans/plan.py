@@ -2,8 +2,10 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import jax
+import numpy as np
 
 from jaxalt._declared import inner
 from jaxalt._errors import InputError, checked, expect, whole
@@ -31,18 +33,24 @@ class Plan:
     """
 
     n: int
-    stress: Profile | Groups | None
-    stop: StopRule | tuple[StopRule | None, ...] | None
-    inspections: tuple[float, ...] | None
+    stress: Profile | Groups | None = None
+    stop: StopRule | tuple[StopRule | None, ...] | None = None
+    _: dataclasses.KW_ONLY
+    inspections: tuple[float, ...] | None = None
 
-    def __init__(
-        self,
-        n: int,
-        stress: Stress | Groups | None = None,
-        stop: StopRule | Sequence[StopRule | None] | None = None,
-        *,
-        inspections: Several | None = None,
-    ) -> None:
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            n: int | np.integer,
+            stress: Stress | Groups | None = None,
+            stop: StopRule | Sequence[StopRule | None] | None = None,
+            *,
+            inspections: Several | None = None,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        n, stress, stop, inspections = self.n, self.stress, self.stop, self.inspections
         n = n if traced(n) else whole("n, the number of units,", n)
         stress = stress if stress is None or isinstance(stress, Groups) else as_profile(stress)
         groups = len(stress.shares) if isinstance(stress, Groups) else 1

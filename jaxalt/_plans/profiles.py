@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 import jax
 
@@ -34,10 +34,16 @@ class Steps:
     """
 
     levels: StepLevels
-    changes: tuple[float, ...]
+    changes: tuple[float, ...] = ()
 
-    def __init__(self, levels: Mapping[str, Several], changes: Several = ()) -> None:
-        assign(self, changes=increasing("Change times", changes), levels=level_table(levels))
+    if TYPE_CHECKING:
+
+        def __init__(self, levels: Mapping[str, Several], changes: Several = ()) -> None: ...
+
+    def __post_init__(self) -> None:
+        assign(
+            self, changes=increasing("Change times", self.changes), levels=level_table(self.levels)
+        )
         _check_steps(self.levels, "change time(s)", self.changes)
 
 
@@ -55,7 +61,12 @@ class FailureSteps:
     levels: StepLevels
     fractions: tuple[float, ...]
 
-    def __init__(self, levels: Mapping[str, Several], fractions: Several) -> None:
+    if TYPE_CHECKING:
+
+        def __init__(self, levels: Mapping[str, Several], fractions: Several) -> None: ...
+
+    def __post_init__(self) -> None:
+        levels, fractions = self.levels, self.fractions
         fractions = increasing("Failure fractions", fractions, below=1.0)
         assign(self, levels=level_table(levels), fractions=fractions)
         _check_steps(self.levels, "fraction(s)", fractions)
@@ -73,16 +84,22 @@ class Ramp:
     """
 
     levels: Mapping[str, float]
+    _: dataclasses.KW_ONLY
     rates: Mapping[str, float]
-    until: float | None
+    until: float | None = None
 
-    def __init__(
-        self,
-        levels: Mapping[str, Scalar],
-        *,
-        rates: Mapping[str, Scalar],
-        until: Scalar | None = None,
-    ) -> None:
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            levels: Mapping[str, Scalar],
+            *,
+            rates: Mapping[str, Scalar],
+            until: Scalar | None = None,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        levels, rates, until = self.levels, self.rates, self.until
         for what, table in (("levels", levels), ("rates", rates)):
             if any(len(values) != 1 for values in level_table(table).values()):
                 raise InputError(f"A Ramp's {what} give one number for each stress.")
@@ -105,8 +122,14 @@ class Cycle:
     levels: StepLevels
     durations: tuple[float, ...]
 
-    def __init__(self, levels: Mapping[str, Several], durations: Numbers) -> None:
-        assign(self, levels=level_table(levels), durations=numbers("A duration", durations))
+    if TYPE_CHECKING:
+
+        def __init__(self, levels: Mapping[str, Several], durations: Numbers) -> None: ...
+
+    def __post_init__(self) -> None:
+        assign(
+            self, levels=level_table(self.levels), durations=numbers("A duration", self.durations)
+        )
         count = len(next(iter(self.levels.values())))
         if len(self.durations) != count or not all(
             isinstance(x, float) and x > 0 for x in self.durations
@@ -153,11 +176,16 @@ class Groups:
     """
 
     levels: StepLevels | tuple[Profile, ...]
-    shares: tuple[float, ...]
+    shares: tuple[float, ...] = None  # type: ignore[assignment]
 
-    def __init__(
-        self, levels: Mapping[str, Several] | Sequence[Stress], shares: Several | None = None
-    ) -> None:
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, levels: Mapping[str, Several] | Sequence[Stress], shares: Several | None = None
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        levels, shares = self.levels, cast("Several | None", self.shares)
         listed = isinstance(levels, list | tuple) and levels
         assign(self, levels=tuple(map(as_profile, levels)) if listed else level_table(levels))
         count = len(self.profiles)

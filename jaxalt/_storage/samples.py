@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxalt._data.account import Account
-from jaxalt._data.data import Data
+from jaxalt._data.data import Data, unwrapped
 from jaxalt._data.observations import Observations, Origin
 from jaxalt._declared import declare
 from jaxalt._display.tables import Json
@@ -41,7 +41,7 @@ def _build_tree(node: Mapping[str, Json]) -> Json:
 
 def describe_sample(data: Tree) -> dict[str, Json]:
     """Everything in a `Data`, or in the arrays of a `CustomModel`."""
-    if not isinstance(data, Observations):
+    if not isinstance(data := unwrapped(data), Observations):
         return {"custom": _describe_tree(data)}
     return {
         **{name: getattr(data, name) for name in _TIMES},

@@ -15,7 +15,7 @@ from jaxalt._estimators.maximum_likelihood import MaximumLikelihood
 from jaxalt._model import doubts
 from jaxalt._model.model import AnyModel, objective_of
 from jaxalt._model.wording import model_title
-from jaxalt._numerics.arrays import Array
+from jaxalt._numerics.arrays import Array, HostArray
 from jaxalt._numerics.machine import require_memory
 from jaxalt._numerics.precision import float64
 from jaxalt._scheduling import Executor, Runner, default_threads, run_locally, run_on, split
@@ -39,7 +39,7 @@ def study(
     replicates: int = 1000,
     seed: int = 0,
     targets: Mapping[str, Target] | None = None,
-    n: int | Sequence[int] | None = None,
+    n: int | Sequence[int] | HostArray | None = None,
     fit_model: AnyModel | None = None,
     truth: Mapping[str, float] | None = None,
     multistart: bool = False,

@@ -2,18 +2,16 @@
 
 import dataclasses
 
-from jaxalt._data.data import Data
+from jaxalt._data.data import unwrapped
 from jaxalt._data.observations import Observations
 from jaxalt._data.units import HOURS
-from jaxalt._declared import inner
 from jaxalt._errors import InputError
 from jaxalt._targets.targets import FailureRate, Target
 
 
 def in_hours(target: Target, source: object) -> Target:
     """A `FailureRate` with the length of the unit of time in some data, or in a pilot fit's."""
-    data = getattr(source, "data", source)
-    data = inner(data) if isinstance(data, Data) else data
+    data = unwrapped(getattr(source, "data", source))
     unit = data.time_unit if isinstance(data, Observations) else None
     if not isinstance(target, FailureRate) or target.hours is not None or unit is None:
         return target

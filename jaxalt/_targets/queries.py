@@ -14,7 +14,7 @@ from jaxalt._model import domain
 from jaxalt._model.life_model import LifeModel
 from jaxalt._model.model import life_model_of
 from jaxalt._model.objective import Objective
-from jaxalt._numerics.arrays import Array, Floats, Numbers, Theta
+from jaxalt._numerics.arrays import Array, Figure, Numbers, Theta
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import REAL, Link
 from jaxalt._numerics.precision import backend, floats, traced
@@ -84,9 +84,9 @@ class Query:
             self.base.argument if self.base else 0
         )
 
-    def shaped(self, elements: Array) -> float | Floats:
+    def shaped(self, elements: Array) -> Figure:
         """A figure for each element, in the target's own shape."""
-        return np.reshape(elements, self.shape) if self.shape else elements.item()
+        return cast("Figure", np.reshape(elements, self.shape) if self.shape else elements.item())
 
     def element(self, index: int) -> "Query":
         """The query for one element alone."""

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxalt._model import domain, doubts
 from jaxalt._model.life_model import LifeModel
 from jaxalt._model.model import Model, life_model_of, objective_of
 from jaxalt._model.objective import Params
-from jaxalt._numerics.arrays import Array, Scalar
+from jaxalt._numerics.arrays import Array
 from jaxalt._numerics.formula import Formula
 from jaxalt._numerics.links import Link
 from jaxalt._numerics.precision import backend, concrete, float64, scalar, traced
@@ -171,7 +171,7 @@ def information(model: Model, params: Params, plan: Plan) -> Array:
 
 
 @float64
-def evaluate(model: Model, params: Params, plan: Plan, criterion: Criterion) -> Scalar:
+def evaluate(model: Model, params: Params, plan: Plan, criterion: Criterion) -> float:
     """The criterion's value for the plan's `n` units. `jax.grad` passes through any number.
 
     A plan that cannot identify the model raises `InputError`, or gives inf if it is traced.
@@ -180,11 +180,11 @@ def evaluate(model: Model, params: Params, plan: Plan, criterion: Criterion) -> 
     return value_of(life, goal_of(life, for_pilot(criterion, params)), vector(life, params), plan)
 
 
-def value_of(model: LifeModel, goal: Goal, theta: Array, plan: Plan) -> Scalar:
+def value_of(model: LifeModel, goal: Goal, theta: Array, plan: Plan) -> float:
     """`evaluate`, for arguments that are checked."""
     verdict = _differentiable(_verdict, model, goal, theta, plan)
     if traced(verdict):
-        return _checked(verdict.expected, jnp.exp(verdict.log_value))
+        return cast("float", _checked(verdict.expected, jnp.exp(verdict.log_value)))
     for doubt in doubts_about(model, theta, plan, verdict.expected.errors):
         warn(doubt)
     if not math.isfinite(verdict.log_value):

@@ -13,7 +13,7 @@ from jaxalt._display.tables import Table, show_levels
 from jaxalt._errors import InputError, warn
 from jaxalt._model.model import Model
 from jaxalt._model.objective import Params
-from jaxalt._numerics.arrays import Array, Tree
+from jaxalt._numerics.arrays import Array, Numbers, Tree
 from jaxalt._numerics.precision import float64
 from jaxalt._plans.numbers import is_sequence
 from jaxalt._plans.plan import Plan
@@ -99,7 +99,7 @@ def sensitivity(
     params: Params,
     plan: Plan,
     criterion: Criterion,
-    grid: Mapping[str, Sequence[float]] | Sequence[Mapping[str, float]],
+    grid: Mapping[str, Numbers] | Sequence[Mapping[str, float]],
     *,
     min_failures: float = 0.0,
     hold: LifeTarget | Mapping[str, float] | None = None,

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import jax
 import numpy as np
 
+from jaxalt._data.data import unwrapped
 from jaxalt._data.observations import Observations
 from jaxalt._declared import inner
 from jaxalt._engine.delta import Linked, delta
@@ -139,8 +140,8 @@ class Bootstrap(Method):
     def limits(self, fit: Maximum, query: Query, linked: Linked, request: Request) -> Limits:
         _, level, side, plan, replicates, seed = request
         _require_feasible(replicates, len(fit.theta), len(linked.z))
-        if plan is None and isinstance(fit.data, Observations):
-            plan = fit.data.origin.plan
+        if plan is None and isinstance(data := unwrapped(fit.data), Observations):
+            plan = data.origin.plan
         # A CustomModel's plan is any hashable value, whose repr need not tell it from another.
         hashable = isinstance(plan, Hashable) and not isinstance(fit.model, LifeModel)
         if (key := (plan if hashable else repr(plan), replicates, repr(seed))) not in fit.cache:

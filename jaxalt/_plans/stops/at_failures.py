@@ -1,6 +1,7 @@
 """Type II censoring."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 from jaxalt._display.tables import show
 from jaxalt._errors import InputError, whole
@@ -16,10 +17,16 @@ from jaxalt._plans.stops.stopping import Stopping, StopRule
 class AtFailures(StopRule):
     """Type II censoring: stop when `count` units, or a `fraction` of them, have failed."""
 
-    count: int | None
-    fraction: float | None
+    count: int | None = None
+    _: dataclasses.KW_ONLY
+    fraction: float | None = None
 
-    def __init__(self, count: int | None = None, *, fraction: Scalar | None = None) -> None:
+    if TYPE_CHECKING:
+
+        def __init__(self, count: int | None = None, *, fraction: Scalar | None = None) -> None: ...
+
+    def __post_init__(self) -> None:
+        count, fraction = self.count, self.fraction
         if (count is None) == (fraction is None):
             raise InputError("AtFailures takes either a count or `fraction=`.")
         if count is not None and not traced(count):

@@ -1,6 +1,7 @@
 """Type I censoring."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 from jaxalt._display.tables import show
 from jaxalt._numerics.arrays import Scalar
@@ -16,8 +17,12 @@ class AtTime(StopRule):
 
     time: float
 
-    def __init__(self, time: Scalar) -> None:
-        assign(self, time=increasing("The stop time", [time])[0])
+    if TYPE_CHECKING:
+
+        def __init__(self, time: Scalar) -> None: ...
+
+    def __post_init__(self) -> None:
+        assign(self, time=increasing("The stop time", [self.time])[0])
 
     @property
     def _inner(self) -> Stopping:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import TYPE_CHECKING, cast
 
 from jaxalt._display.tables import show
 from jaxalt._errors import InputError
@@ -16,7 +17,12 @@ class _Hybrid(StopRule):
     time: AtTime
     failures: AtFailures
 
-    def __init__(self, time: AtTime | AtFailures, failures: AtFailures | AtTime) -> None:
+    if TYPE_CHECKING:
+
+        def __init__(self, time: AtTime | AtFailures, failures: AtFailures | AtTime) -> None: ...
+
+    def __post_init__(self) -> None:
+        time, failures = cast("tuple[object, object]", (self.time, self.failures))
         if isinstance(time, AtFailures):
             time, failures = failures, time
         if not (isinstance(time, AtTime) and isinstance(failures, AtFailures)):

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from jaxalt._errors import InputError, whole
 from jaxalt._numerics.arrays import HostArray
@@ -22,7 +23,12 @@ class Progressive(StopRule):
 
     removals: tuple[int, ...]
 
-    def __init__(self, removals: Sequence[int] | HostArray) -> None:
+    if TYPE_CHECKING:
+
+        def __init__(self, removals: Sequence[int] | HostArray) -> None: ...
+
+    def __post_init__(self) -> None:
+        removals = self.removals
         if not is_sequence(removals) or not len(removals):
             raise InputError("Progressive takes a list with the number removed at each failure.")
         assign(self, removals=tuple(whole("A removal", count, 0) for count in removals))
