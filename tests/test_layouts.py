@@ -544,7 +544,18 @@ def test_tied_failures_are_said_to_be_exact():
     assert "only 2 times, which are taken as exact" in str(ja.fit(WEIBULL, data))
 
 
-@pytest.mark.parametrize("heading", ["Thousands of Hours", "khrs", "Hours x 1000", "Days 10^2"])
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Thousands of Hours",
+        "khrs",
+        "K Hours",
+        "k-hours",
+        "Hours x1000",
+        "Hours x 1000",
+        "Days 10^2",
+    ],
+)
 def test_fit_never_takes_multiples_of_a_unit_for_hours(heading):
     fit = ja.fit(
         ja.Model("exponential"), read(f"{heading},Status,N|1,F,1|2,F,1|3,S,8", time=heading)
@@ -692,6 +703,9 @@ STEPPED = "Temp,Readout (h),On test,Failed|125,250,40,1|125,500,39,2|150,650,37,
     "text",
     [
         STEPPED,
+        "Temp,Final temp,Hours,Status|85,125,10,F|105,125,20,F",
+        "Temp,Change time (h),Hours,Status|85,5,10,F|105,5,20,F",
+        "Temp,Ramp (C/h),Hours,Status|85,1,10,F|105,1,20,F",
         "Temp,Duration (h),Tested,Failed|105,1000,40,4|125,500,36,9|150,250,27,14",
         "Temp,From (h),To (h),On test,Failures|125,0,250,40,1|125,250,500,39,2|150,500,650,37,3",
         "SN,Temp,Hours at temp,Status|a,105,420,Fail|b,105,500,Pass|b,125,260,Fail",
@@ -791,3 +805,7 @@ def test_time_since_the_readout_before_is_a_question(text):
 def test_a_title_that_speaks_of_steps():
     with pytest.warns(UserWarning, match="No steps were given"):
         read("Step-stress test 4|Temp,Hours,Status|85,10,F|125,20,F")
+
+
+def test_times_failed_and_suspended():
+    assert units(read("Time failed,Time suspended|10,|20,|,30")) == PLAIN

@@ -98,6 +98,11 @@ def diagnose(model: Objective, data: Tree, attempt: Attempt) -> FitError:
             "hold that one.",
             Status.NOT_IDENTIFIED,
         )
+    if isinstance(model, LifeModel) and status == Status.ITERATION_LIMIT:
+        times = np.unique(data.upper[data.upper < np.inf])
+        if len(times) < len(model.parameters):
+            few = f"The failures fall on only {len(times)} time(s): check the time and the status."
+            return FitError(f"{few} {_GENERAL[status]}", status)
     if status != Status.NO_FINITE_MAXIMUM:
         return FitError(_GENERAL[status], status)
     index = next((i for i in far if model.roles()[i] == "shape"), far[0])

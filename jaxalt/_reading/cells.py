@@ -282,7 +282,7 @@ class Cells:
             raise InputError(f"If {heading!r} holds logarithms, give the times. If not, rename it.")
         if unit and not unit_named(unit) and at_inspections(unit):
             unit = None
-        if not unit and has_multiplier(heading):
+        if (not unit or unit in LIFE_UNITS) and has_multiplier(heading):
             unit = f"units of {heading!r}"
         if unit and unit not in LIFE_UNITS and unit_named(unit):
             if unit != unit_in(heading):

@@ -14,6 +14,7 @@ from jaxalt._reading.roles import TIMED, Roles
 _FURTHER = r"since (the )?(last|prev|prior)|addition|added|further|next|extra|increment|\+ ?\d"
 _FURTHER += r"|(interval|period) (length|duration)|length of (interval|period)"
 _FURTHER += r"|between read|this (interval|period)"
+_CHANGING = r"\bramp|\b(change|switch) ?(over )?(time|at|point)|time of (change|switch)"
 _SUMMED = r"\b(dev|dut|unit|part|comp|sample|item|fleet|tot|sum|cum|accum|aggreg|equiv)"
 
 
@@ -82,16 +83,21 @@ def ask_about_steps(cells: Cells, roles: Roles, profiled: bool) -> None:
     if titled and not profiled:
         warn(f"No steps were given, so each unit is taken to have kept one level. {titled[0]}")
     for column, heading in enumerate(cells.sheet.headings):
-        stepped = {"step", "steps", "stage", "stages"} & {*words_of(heading, brackets=True)}
+        words = " ".join(words_of(heading, brackets=True))
+        changing = re.search(_CHANGING, words) or (
+            "stress" in roles.meanings[column] and re.search(r"\b(final|after|then)\b", words)
+        )
+        varies = len(set(cells.sheet.columns[column])) > 1
+        stepped = changing or (varies and re.search(r"\b(step|stage)s?\b", words))
         named = column in roles.unused or column in (roles[role] for role in roles.named)
         part = next((role for role, k in roles.columns.items() if k == column), "unused")
         matters = part in TIMED or not profiled
         if stepped and named and part in TIMED:
             cells.remarks.append(f"{heading!r} is taken as time from the start of the test.")
             warn(f"{cells.remarks[-1]} If it starts again at each step, the fit is wrong.")
-        if stepped and matters and not named and len(set(cells.sheet.columns[column])) > 1:
+        if stepped and matters and not named:
             raise InputError(
-                f"Is this a step-stress test, as {heading!r} suggests? If so, give the steps "
+                f"Did stress change in this test, as {heading!r} suggests? If so, give the steps "
                 "(--steps and --changes, or `stress`), and count time from the start of the test. "
                 f"If the file is right as it is, pass {options(**{part: heading})}."
             )

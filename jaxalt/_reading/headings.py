@@ -25,7 +25,7 @@ _FILLER = (
 
 
 def _counted(what: str) -> str:
-    before = rf"(?:(?:{_NUMBER}|of|{_THINGS}|cum|cumulative|new|is|right|still) )*"
+    before = rf"(?:(?:{_NUMBER}|of|{_THINGS}|cum|cumulative|time|new|is|right|still) )*"
     return rf"{before}(?:{what})(?: (?:{_NUMBER}|{_THINGS}|times?))*"
 
 
@@ -136,5 +136,5 @@ def at_inspections(heading: str) -> bool:
 
 def has_multiplier(heading: str) -> bool:
     """Whether a heading's numbers are multiples of a unit, as in `khrs` or `Hours x 1000`."""
-    words = r"thousand|million|hundred|dozen|\b(k|kilo|mega) ?(h|hrs?|hours?|s|secs?|days?)\b"
+    words = r"thousand|million|hundred|dozen|\b(k|kilo|mega)[ .-]?(h|hrs?|hours?|s|secs?|days?)\b"
     return bool(re.search(rf"{words}|000|\b10 ?(\^|\*\*)|[x*] ?10|\de\d", heading_key(heading)))
