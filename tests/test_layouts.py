@@ -809,3 +809,22 @@ def test_a_title_that_speaks_of_steps():
 
 def test_times_failed_and_suspended():
     assert units(read("Time failed,Time suspended|10,|20,|,30")) == PLAIN
+
+
+@pytest.mark.parametrize("headings", ["Qty,Failed", "Quantity,Failures", "Count,Fails"])
+def test_lots_with_at_most_one_failure_each(headings):
+    with pytest.raises(ja.InputError, match="or how many failed"):
+        read(f"Hours,{headings}|1000,77,0|2000,77,1|500,25,1")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hours,Result (P=pass; F=fail; S={})|10,F|20,S|30,P",
+        "Key: F = fail; S = {}|Hours,Result|10,F|20,S|30,P",
+    ],
+)
+def test_a_legend_that_gives_a_letter_another_meaning(text):
+    with pytest.raises(ja.InputError, match="is defined as 'short"):
+        read(text.format("short"))
+    assert read(text.format("suspended")).failures == 1

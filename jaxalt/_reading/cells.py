@@ -319,6 +319,9 @@ class Cells:
         legend = re.search(r"\bf\W+(is |for )?fail", " ".join(self.sheet.remarks), re.I)
         if codes is None and meanings.get("f") == State.RUNNING and legend:
             meanings["f"] = statuses.ask_letters()
+        legends = " / ".join([heading, *self.sheet.remarks])
+        for each in (x for x in seen if codes is None and meanings.get(x) == State.RUNNING):
+            meanings[each] = statuses.redefined(each, legends) or State.RUNNING
         for each, meaning in meanings.items():
             if isinstance(meaning, str):
                 raise self.error(column, words.index(each), meaning)

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from jaxalt._data.account import options
 from jaxalt._data.units import heading_key, same_name, words_of
 from jaxalt._errors import InputError, unknown
@@ -155,7 +157,7 @@ class Roles:
             return
         binary = is_binary(self._cells.codes(failures[0])) and "failures" not in self.named
         if binary and all(is_binary(self._cells.codes(k)) for k in survivors) and not tested:
-            vague = [k for k in counts if heading_key(self._headings[k]) in ("n", "units")]
+            vague = [k for k in counts if self._may_be_tested(k, failures[0])]
             if vague and not self.has("count", "tested", "survivors"):
                 failed, number = (self._headings[k] for k in (failures[0], vague[0]))
                 raise InputError(
@@ -169,6 +171,14 @@ class Roles:
             self._take("failures", failures)
             self._take("survivors", survivors)
             self._take("tested", tested or counts)
+
+    def _may_be_tested(self, count: int, failures: int) -> bool:
+        """Whether a count beside 0s and 1s may be a lot's size, and those its failures."""
+        failed, sizes = np.array(self._cells.words(failures)) == "1", self._cells.numbers(count)
+        heading = heading_key(self._headings[failures])
+        least = 2 if heading.endswith("s") or len(heading.split()) > 1 else 5
+        lots = failed.any() and heading not in ("event", "delta") and sizes[failed].min() >= least
+        return bool(lots) or heading_key(self._headings[count]) in ("n", "units")
 
     def _cumulative(self, column: int) -> bool:
         return any(word.startswith("cum") for word in words_of(self._headings[column]))

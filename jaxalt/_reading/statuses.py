@@ -180,3 +180,13 @@ def _ask_code(seen: Sequence[str]) -> str:
         f"{start} Give each code that means a failure at that time with the option `failed`, as in "
         f"{options(failed=unclear[0])} if that is one. {words}"
     )
+
+
+def redefined(code: str, legends: str) -> str | None:
+    """A question, if a legend gives a survivor's letter another meaning, as in `S=short`."""
+    said = re.search(rf"\b{re.escape(code)} ?[=:] ?([^;,/()=]+)", legends.casefold())
+    if len(code) > 2 or not code.isalpha() or not said:
+        return None
+    if re.search(f"{_WELL}|right|remov|withdr|pull|still|no fail|not |unfail|false|stop", said[1]):
+        return None
+    return f"is defined as {said[1].strip()!r}. Give each code for a failure with `failed`."
