@@ -115,19 +115,16 @@ def _rival_dates(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
 
 def questions(cells: Cells, roles: Roles, rows: Rows) -> dict[str, str]:
     """What to ask of each column that could be the number on test, or an end of the test."""
-    doubts = _rival_dates(cells, roles, rows) | {
-        name_of(
-            cells, k
-        ): f"say how rows were censored. If so, pass {options(status=name_of(cells, k))}"
-        ", with Failed, Right, Left or Interval in each cell"
-        for k in roles.spare
-        if _qualifies(cells, rows, k)
-    }
-    doubts |= {
-        name_of(cells, k): "be time off test. If so, subtract it from each life"
-        for k in roles.spare
-        if re.search(_PAUSED, name_of(cells, k), re.I) and np.any(cells.reals(k))
-    }
+    doubts = _rival_dates(cells, roles, rows)
+    for column in roles.spare:
+        name = name_of(cells, column)
+        if re.search(_PAUSED, name, re.I) and np.any(cells.reals(column)):
+            doubts[name] = "be time off test. If so, subtract it from each life"
+        elif _qualifies(cells, rows, column):
+            doubts[name] = (
+                f"say how rows were censored. If so, pass {options(status=name)}, with Failed, "
+                "Right, Left or Interval in each cell"
+            )
     found = {
         name: f"The column {name!r} is not used, but could {doubt}. "
         f"If not, pass {options(unused=name)}."
